@@ -1,0 +1,1 @@
+//! The pager of latewood. This crate is internal: use `latewood` instead.
