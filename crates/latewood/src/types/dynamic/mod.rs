@@ -1,0 +1,63 @@
+//! Types known only by name, for tools that print and parse any table.
+
+mod scalar;
+mod shape;
+mod text;
+
+use std::borrow::Cow;
+
+use super::Malformed;
+use shape::Shape;
+
+/// A type known only by its [name](super::Value::name), which turns stored bytes into text and back.
+///
+/// A string or byte string on its own is its own text, and so is any type that is not built in.
+/// The rest are written much as in Rust: `-7`, `1.5`, `true`, `'x'`, `Some("oak")`, `("oak", 1)`.
+/// Bytes inside another type, and byte arrays, are hexadecimal: `0x00ff`. A [`Desc`](super::Desc) is
+/// written as what it wraps. When parsing, quotes that are not needed, `Some(..)` and the outermost
+/// parentheses may be left out: `oak,1`.
+///
+/// ```
+/// use latewood::types::DynType;
+///
+/// let key = DynType::from_name("(str,u16)");
+/// assert_eq!(key.parse(b"oak,258")?, b"oak\0\x01\x02");
+/// assert_eq!(*key.format(b"oak\0\x01\x02")?, *br#"("oak", 258)"#);
+/// # Ok::<(), latewood::types::Malformed>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct DynType(Option<Shape>);
+
+impl DynType {
+    /// The type of this name, or raw bytes if the name or any part of it is not built in.
+    pub fn from_name(name: &str) -> Self {
+        Self(Shape::from_name(name).filter(|shape| !matches!(shape, Shape::Bytes(None))))
+    }
+
+    /// Whether the text is just the stored bytes. Other text never holds a tab or a line end.
+    pub fn is_verbatim(&self) -> bool {
+        matches!(self.0, None | Some(Shape::Str))
+    }
+
+    /// The text of `stored`. It is UTF-8 unless the type is raw bytes.
+    pub fn format<'a>(&self, stored: &'a [u8]) -> Result<Cow<'a, [u8]>, Malformed> {
+        match &self.0 {
+            None => Ok(stored.into()),
+            Some(Shape::Str) => Ok(utf8(stored)?.as_bytes().into()),
+            Some(shape) => Ok(text::format(shape, stored)?.into_bytes().into()),
+        }
+    }
+
+    /// The bytes to store for `text`.
+    pub fn parse(&self, text: &[u8]) -> Result<Vec<u8>, Malformed> {
+        match &self.0 {
+            None => Ok(text.into()),
+            Some(Shape::Str) => Ok(utf8(text)?.into()),
+            Some(shape) => text::parse(shape, utf8(text)?),
+        }
+    }
+}
+
+fn utf8(bytes: &[u8]) -> Result<&str, Malformed> {
+    str::from_utf8(bytes).map_err(|error| Malformed::new(error.to_string()))
+}

@@ -1,0 +1,172 @@
+//! Stored bytes to text and back, by their shape.
+
+use super::scalar::Scalar;
+use super::shape::{Shape, eat};
+use super::utf8;
+use crate::types::framing::invert;
+use crate::types::wrappers::{NONE, SOME, unwrap_option};
+use crate::types::{Malformed, Scratch, check_width};
+
+pub(super) fn format(shape: &Shape, stored: &[u8]) -> Result<String, Malformed> {
+    if let Some(width) = shape.width() {
+        check_width(stored, width)?;
+    }
+    Ok(match shape {
+        Shape::Scalar(scalar) => (scalar.format)(stored)?,
+        Shape::Char => (Scalar::of::<char>().format)(stored)?,
+        Shape::Str => format!("{:?}", utf8(stored)?),
+        Shape::Bytes(_) => {
+            stored.iter().fold("0x".into(), |hex, byte| hex + &format!("{byte:02x}"))
+        }
+        Shape::Option(inner) => match unwrap_option(stored, inner.width())? {
+            Some(stored) => format!("Some({})", format(inner, stored)?),
+            None => "None".into(),
+        },
+        Shape::Desc(inner) => format(inner, &inner.framing().revert(stored)?)?,
+        Shape::Tuple(fields) => {
+            let (mut texts, mut rest) = (Vec::new(), stored);
+            if let Some((last, leading)) = fields.split_last() {
+                for shape in leading {
+                    let field;
+                    (field, rest) = shape.framing().split(rest)?;
+                    texts.push(format(shape, &field)?);
+                }
+                texts.push(format(last, rest)?);
+            }
+            format!("({})", texts.join(", "))
+        }
+    })
+}
+
+pub(super) fn parse(shape: &Shape, text: &str) -> Result<Vec<u8>, Malformed> {
+    let mut parser = Parser { rest: text };
+    let stored = match shape {
+        Shape::Tuple(fields) if !text.trim_start().starts_with('(') => parser.fields(fields)?,
+        _ => parser.value(shape)?,
+    };
+    if parser.rest.trim().is_empty() { Ok(stored) } else { Err(parser.expected("nothing more")) }
+}
+
+struct Parser<'a> {
+    rest: &'a str,
+}
+
+impl<'a> Parser<'a> {
+    fn value(&mut self, shape: &Shape) -> Result<Vec<u8>, Malformed> {
+        match shape {
+            Shape::Scalar(scalar) => (scalar.parse)(self.word()),
+            Shape::Char => (Scalar::of::<char>().parse)(&self.string('\'')?),
+            Shape::Str => Ok(self.string('"')?.into_bytes()),
+            Shape::Bytes(width) => {
+                let bytes = parse_hex(self.word())?;
+                check_width(&bytes, width.unwrap_or(bytes.len()))?;
+                Ok(bytes)
+            }
+            Shape::Option(inner) => {
+                if (Parser { rest: self.rest }).word() == "None" {
+                    self.word();
+                    return Ok(vec![NONE; shape.width().unwrap_or(1)]);
+                }
+                let wrapped = self.eat("Some(");
+                let stored = self.value(inner)?;
+                if wrapped {
+                    self.require(")")?;
+                }
+                Ok([&[SOME], &*stored].concat())
+            }
+            Shape::Desc(inner) => {
+                let mut framed = Scratch::new();
+                inner.framing().append(&self.value(inner)?, &mut framed);
+                invert(&mut framed);
+                Ok(framed.to_vec())
+            }
+            Shape::Tuple(fields) => {
+                self.require("(")?;
+                let stored = self.fields(fields)?;
+                self.eat(",");
+                self.require(")")?;
+                Ok(stored)
+            }
+        }
+    }
+
+    fn fields(&mut self, fields: &[Shape]) -> Result<Vec<u8>, Malformed> {
+        let mut stored = Scratch::new();
+        if let Some((last, leading)) = fields.split_last() {
+            for shape in leading {
+                shape.framing().append(&self.value(shape)?, &mut stored);
+                self.require(",")?;
+            }
+            stored.extend_from_slice(&self.value(last)?);
+        }
+        Ok(stored.to_vec())
+    }
+
+    /// The text up to the end of the current field.
+    fn word(&mut self) -> &'a str {
+        let word;
+        (word, self.rest) =
+            self.rest.split_at(self.rest.find([',', ')']).unwrap_or(self.rest.len()));
+        word.trim()
+    }
+
+    /// A bare word, or text between two of `quote` with Rust's escapes.
+    fn string(&mut self, quote: char) -> Result<String, Malformed> {
+        let Some(body) = self.rest.trim_start().strip_prefix(quote) else {
+            return Ok(self.word().into());
+        };
+        self.rest = body;
+        let mut string = String::new();
+        loop {
+            match self.next_char().ok_or_else(|| self.expected("a closing quote"))? {
+                '\\' => string.push(self.escape().ok_or_else(|| self.expected("a known escape"))?),
+                plain if plain != quote => string.push(plain),
+                _ => return Ok(string),
+            }
+        }
+    }
+
+    fn escape(&mut self) -> Option<char> {
+        match self.next_char()? {
+            '0' => Some('\0'),
+            't' => Some('\t'),
+            'n' => Some('\n'),
+            'r' => Some('\r'),
+            literal @ ('\\' | '"' | '\'') => Some(literal),
+            'u' => {
+                let hex;
+                (hex, self.rest) = self.rest.strip_prefix('{')?.split_once('}')?;
+                char::from_u32(u32::from_str_radix(hex, 16).ok()?)
+            }
+            _ => None,
+        }
+    }
+
+    fn next_char(&mut self) -> Option<char> {
+        let next = self.rest.chars().next()?;
+        self.rest = &self.rest[next.len_utf8()..];
+        Some(next)
+    }
+
+    fn eat(&mut self, token: &str) -> bool {
+        self.rest = self.rest.trim_start();
+        eat(&mut self.rest, token)
+    }
+
+    fn require(&mut self, token: &str) -> Result<(), Malformed> {
+        if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
+    }
+
+    fn expected(&self, what: &str) -> Malformed {
+        Malformed::new(format!("expected {what}, found {:?}", self.rest))
+    }
+}
+
+fn parse_hex(word: &str) -> Result<Vec<u8>, Malformed> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    let pairs = word.strip_prefix("0x").unwrap_or(word).as_bytes().chunks(2);
+    let bytes = pairs.map(|pair| Some((digit(&pair[0])? * 16 + digit(pair.get(1)?)?) as u8));
+    bytes.collect::<Option<_>>().ok_or_else(|| {
+        Malformed::new(format!("expected pairs of hexadecimal digits, found {word:?}"))
+    })
+}

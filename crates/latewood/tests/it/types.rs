@@ -1,0 +1,236 @@
+//! Every key type round-trips, sorts as its bytes do, and survives any bytes from disk.
+
+use std::cmp::Ordering;
+use std::fmt::Debug;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+use fastrand::Rng;
+use latewood::types::{Bounds, Desc, DynType, Framing, Key, KeyPrefix, KeyRange, Scratch, Value};
+
+fn rng() -> Rng {
+    let seed = std::env::var("LATEWOOD_SEED").map_or(fastrand::u64(..), |s| s.parse().unwrap());
+    println!("LATEWOOD_SEED={seed}");
+    Rng::with_seed(seed)
+}
+
+/// An owned key type, with values crowded at the awkward places and an order of its own.
+trait Sample: Key + for<'a> Value<Ref<'a> = Self> + Debug + Sized {
+    fn sample(rng: &mut Rng) -> Self;
+    fn order(&self, other: &Self) -> Ordering;
+}
+
+fn byte(rng: &mut Rng) -> u8 {
+    let any = rng.u8(..);
+    rng.choice([0, 0, 1, 2, 0x7f, 0x80, 0xfe, 0xff, 0xff, any]).unwrap()
+}
+
+macro_rules! samples {
+    ($order:ident: $($type:ty = $sample:expr;)*) => {$(
+        impl Sample for $type {
+            fn sample(rng: &mut Rng) -> Self {
+                let sample: fn(&mut Rng) -> Self = $sample;
+                sample(rng)
+            }
+            fn order(&self, other: &Self) -> Ordering {
+                self.$order(other)
+            }
+        }
+    )*};
+}
+
+macro_rules! numbers {
+    ($order:ident, $edges:tt: $($type:ty)*) => {samples!($order: $($type = |rng| match rng.bool() {
+        true => Self::from_ne_bytes(std::array::from_fn(|_| byte(rng))),
+        false => rng.choice($edges).unwrap(),
+    };)*);};
+}
+
+numbers!(cmp, [Self::MIN, Self::MAX, 0, 1, !0]: u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize);
+numbers!(total_cmp, [
+    0.0, -0.0, 1.5, -1.5, Self::MIN, Self::MIN_POSITIVE,
+    Self::INFINITY, Self::NEG_INFINITY, Self::NAN, -Self::NAN,
+]: f32 f64);
+samples!(cmp:
+    () = |_| ();
+    bool = Rng::bool;
+    char = |rng| {
+        let any = rng.char(..);
+        rng.choice(['\0', '\u{1}', 'a', ',', ')', '"', '\'', '\\', '\t', ' ', char::MAX, any]).unwrap()
+    };
+    String = |rng| (0..rng.usize(..4)).map(|_| char::sample(rng)).collect();
+    Vec<u8> = |rng| (0..rng.choice([0, 1, 2, 3, 80]).unwrap()).map(|_| byte(rng)).collect();
+    [u8; 3] = |rng| std::array::from_fn(|_| byte(rng));
+);
+
+impl<T: Sample> Sample for Option<T> {
+    fn sample(rng: &mut Rng) -> Self {
+        (rng.u8(..4) > 0).then(|| T::sample(rng))
+    }
+    fn order(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Some(a), Some(b)) => a.order(b),
+            _ => self.is_some().cmp(&other.is_some()),
+        }
+    }
+}
+
+impl<T: Sample> Sample for Desc<T> {
+    fn sample(rng: &mut Rng) -> Self {
+        Desc(T::sample(rng))
+    }
+    fn order(&self, other: &Self) -> Ordering {
+        other.0.order(&self.0)
+    }
+}
+
+macro_rules! tuples {
+    ($(($($T:ident $at:tt)*))*) => {$(
+        impl<$($T: Sample),*> Sample for ($($T,)*) {
+            fn sample(rng: &mut Rng) -> Self {
+                ($($T::sample(rng),)*)
+            }
+            fn order(&self, other: &Self) -> Ordering {
+                Ordering::Equal$(.then_with(|| self.$at.order(&other.$at)))*
+            }
+        }
+    )*};
+}
+
+tuples!((A 0) (A 0 B 1) (A 0 B 1 C 2) (A 0 B 1 C 2 D 3 E 4 F 5 G 6 H 7));
+
+fn encoded<T: Value>(value: &T::Ref<'_>) -> Vec<u8> {
+    T::encode(value, &mut Scratch::from(&b"stale"[..])).to_vec()
+}
+
+fn check<T: Sample>(rng: &mut Rng) {
+    let (name, mut scratch) = (T::name(), Vec::new());
+    let dynamic = DynType::from_name(&name);
+    assert_eq!(dynamic.is_verbatim(), name == "str" || name == "bytes", "{name}");
+    for _ in 0..1000 {
+        let (a, b) = (T::sample(rng), T::sample(rng));
+        let mut stored = encoded::<T>(&a);
+        assert_eq!(stored.cmp(&encoded::<T>(&b)), a.order(&b), "{name}: {a:?} against {b:?}");
+        assert!(T::WIDTH.is_none_or(|width| width == stored.len()), "{name}: {a:?}");
+        let back = T::decode(&stored, &mut scratch).unwrap();
+        assert!(back.order(&a).is_eq(), "{name}: {a:?} came back as {back:?}");
+
+        let text = dynamic.format(&stored).unwrap();
+        assert_eq!(dynamic.parse(&text).as_ref(), Ok(&stored), "{name}: {a:?} as text");
+        assert!(dynamic.is_verbatim() || !text.iter().any(u8::is_ascii_control));
+
+        // Damaged bytes are refused, or are the one encoding of some other value.
+        let at = rng.usize(..=stored.len());
+        let cut = rng.usize(at..=stored.len().min(at + 1));
+        stored.splice(at..cut, rng.bool().then(|| byte(rng)));
+        let damaged = T::decode(&stored, &mut scratch);
+        assert_eq!(dynamic.format(&stored).is_ok(), damaged.is_ok(), "{name}: {stored:?}");
+        assert!(damaged.ok().is_none_or(|value| encoded::<T>(&value) == stored), "{name}");
+    }
+}
+
+#[test]
+fn every_key_type_round_trips_in_byte_order() {
+    let rng = &mut rng();
+    macro_rules! check {
+        ($($type:ty),* $(,)?) => {$(check::<$type>(rng);)*};
+    }
+    check!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize, f32, f64);
+    check!((), bool, char, String, Vec<u8>, [u8; 3]);
+    check!(Option<i16>, Option<String>, Option<Option<()>>, Option<(Vec<u8>, u8)>);
+    check!(Desc<f64>, Desc<Vec<u8>>, Desc<Desc<String>>, Desc<(String, Option<String>)>);
+    check!((String,), (String, u64), (bool, String), (Vec<u8>, Vec<u8>, Vec<u8>));
+    check!(((Vec<u8>, i8), Desc<String>, Option<Vec<u8>>), (Option<u8>, Desc<i8>, char));
+    check!((bool, (), Option<bool>, String, Desc<bool>, [u8; 3], f32, Vec<u8>));
+}
+
+#[test]
+fn encodings_and_names_never_change() {
+    type All = (&'static str, i16, Option<u8>, Desc<&'static [u8]>, f32, [u8; 1], char);
+    assert_eq!(All::name(), "(str,i16,option<u8>,desc<bytes>,f32,[u8;1],char)");
+    assert_eq!(
+        encoded::<All>(&("a\0", -2, None, Desc(&[7]), 1.0, [9], 'b')),
+        b"a\x01\x01\0\x7f\xfe\0\0\xf8\xff\0\xbf\x80\0\0\x09\0\0\0b"
+    );
+}
+
+#[test]
+fn borrowed_types_match_their_owned_forms() {
+    type Owned = (String, Vec<u8>, [u8; 3]);
+    type Borrowed = (&'static str, &'static [u8], &'static [u8; 3]);
+    assert_eq!(Owned::name(), Borrowed::name());
+    let rng = &mut rng();
+    for _ in 0..1000 {
+        let owned = Owned::sample(rng);
+        let (borrowed, stored) = ((&*owned.0, &*owned.1, &owned.2), encoded::<Owned>(&owned));
+        assert_eq!(encoded::<Borrowed>(&borrowed), stored);
+        assert_eq!(Borrowed::decode(&stored, &mut Vec::new()), Ok(borrowed));
+    }
+}
+
+#[test]
+fn plain_strings_are_not_copied() {
+    let (word, mut scratch) = ("oak", Vec::new());
+    assert!(std::ptr::eq(<&str>::encode(&word, &mut Scratch::new()), word.as_bytes()));
+    let stored = encoded::<(&str, u64)>(&(word, 1));
+    assert_eq!(<(&str, u64)>::decode(&stored, &mut scratch).unwrap().0.as_ptr(), stored.as_ptr());
+    assert_eq!(scratch.capacity(), 0);
+}
+
+#[test]
+fn ranges_infer_from_the_key_type() {
+    fn bounds<K: Key>(range: impl KeyRange<K>) -> Bounds {
+        range.bounds()
+    }
+    assert_eq!(bounds::<&str>("a".."p"), Bounds::new(Included(b"a"), Excluded(b"p")));
+    assert_eq!(bounds::<&str>(..), Bounds::new(Unbounded, Unbounded));
+    assert_eq!(bounds::<u16>(1..=2), Bounds::new(Included(&[0, 1]), Included(&[0, 2])));
+    assert_eq!(bounds::<u8>((Excluded(&1), Unbounded)), Bounds::new(Excluded(&[1]), Unbounded));
+    let local = String::from("a");
+    assert_eq!(bounds::<(&str, u8)>(..(&*local, 1)), Bounds::new(Unbounded, Excluded(b"a\0\x01")));
+}
+
+#[test]
+fn a_prefix_selects_exactly_the_keys_that_begin_with_it() {
+    type K = (Vec<u8>, u8, String);
+    let rng = &mut rng();
+    for _ in 0..20_000 {
+        let (key, other) = (K::sample(rng), K::sample(rng));
+        let selects = |prefix: &dyn KeyPrefix<K>| prefix.bounds().contains(&encoded::<K>(&key));
+        assert_eq!(selects(&(&other.0,)), key.0 == other.0);
+        assert_eq!(selects(&(&other.0, other.1)), key.0 == other.0 && key.1 == other.1);
+        let leading = KeyPrefix::<&[u8]>::bounds(&other.0);
+        assert_eq!(leading.contains(&key.0), key.0.starts_with(&other.0));
+    }
+}
+
+#[test]
+fn joined_pairs_split_again_and_keep_their_keys_ranges() {
+    fn bound<'a>(rng: &mut Rng, key: &'a [u8]) -> Bound<&'a [u8]> {
+        rng.choice([Included(key), Excluded(key), Unbounded]).unwrap()
+    }
+    let (rng, mut scratch) = (&mut rng(), Scratch::new());
+    for _ in 0..20_000 {
+        let [key, value, start, end] = [(); 4].map(|()| Vec::sample(rng));
+        let keys = Bounds::new(bound(rng, &start), bound(rng, &end));
+        for framing in [Framing::Escaped, Framing::Fixed(key.len())] {
+            let pair = framing.join(&key, &value, &mut scratch).unwrap();
+            assert_eq!(framing.split(pair), Ok(((&*key).into(), &*value)));
+            assert_eq!(framing.bounds(&keys).contains(pair), keys.contains(&key), "{keys:?}");
+        }
+    }
+    assert!(Framing::Fixed(8).join(b"short", b"", &mut scratch).is_err());
+}
+
+#[test]
+fn text_is_parsed_leniently_and_refused_with_a_reason() {
+    let parse = |name, text: &str| DynType::from_name(name).parse(text.as_bytes());
+    let expected = encoded::<(&str, Option<i8>)>(&("red oak", Some(-1)));
+    assert_eq!(parse("(str,option<i8>)", "red oak, -1"), Ok(expected));
+    assert_eq!(parse("u8", "256").unwrap_err().to_string(), r#"expected u8, found "256""#);
+    for (name, text) in [("(u8,u8)", "1"), ("u8", "1,2"), ("[u8;2]", "0x01"), ("(str)", "\"a")] {
+        assert!(parse(name, text).is_err(), "{name} took {text}");
+    }
+    for unknown in ["mine::Point", "(u8,mine::Point)", "option<u8", &"(".repeat(100_000)] {
+        assert_eq!(DynType::from_name(unknown).parse(b"\xff"), Ok(vec![0xff]));
+    }
+}
