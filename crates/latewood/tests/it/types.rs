@@ -234,3 +234,14 @@ fn text_is_parsed_leniently_and_refused_with_a_reason() {
         assert_eq!(DynType::from_name(unknown).parse(b"\xff"), Ok(vec![0xff]));
     }
 }
+
+#[test]
+fn a_text_prefix_is_some_leading_fields() {
+    let key = DynType::from_name("(str,bytes,u8)");
+    assert_eq!(key.parse_prefix(b"oak").unwrap(), b"oak\0");
+    assert_eq!(key.parse_prefix(b"(oak, 0x00)").unwrap(), b"oak\0\x01\x01\0");
+    assert_eq!(key.parse_prefix(b"oak,07,9").unwrap(), b"oak\0\x07\0\x09");
+    assert!(key.parse_prefix(b"oak,zz").is_err());
+    assert!(key.is_known() && DynType::from_name("bytes").is_known());
+    assert!(!DynType::from_name("u46").is_known());
+}

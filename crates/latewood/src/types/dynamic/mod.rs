@@ -31,18 +31,23 @@ pub struct DynType(Option<Shape>);
 impl DynType {
     /// The type of this name, or raw bytes if the name or any part of it is not built in.
     pub fn from_name(name: &str) -> Self {
-        Self(Shape::from_name(name).filter(|shape| !matches!(shape, Shape::Bytes(None))))
+        Self(Shape::from_name(name))
+    }
+
+    /// Whether the name was that of a built-in type, written exactly as a table stores it.
+    pub fn is_known(&self) -> bool {
+        self.0.is_some()
     }
 
     /// Whether the text is just the stored bytes. Other text never holds a tab or a line end.
     pub fn is_verbatim(&self) -> bool {
-        matches!(self.0, None | Some(Shape::Str))
+        matches!(self.0, None | Some(Shape::Bytes(None) | Shape::Str))
     }
 
     /// The text of `stored`. It is UTF-8 unless the type is raw bytes.
     pub fn format<'a>(&self, stored: &'a [u8]) -> Result<Cow<'a, [u8]>, Malformed> {
         match &self.0 {
-            None => Ok(stored.into()),
+            None | Some(Shape::Bytes(None)) => Ok(stored.into()),
             Some(Shape::Str) => Ok(utf8(stored)?.as_bytes().into()),
             Some(shape) => Ok(text::format(shape, stored)?.into_bytes().into()),
         }
@@ -51,9 +56,20 @@ impl DynType {
     /// The bytes to store for `text`.
     pub fn parse(&self, text: &[u8]) -> Result<Vec<u8>, Malformed> {
         match &self.0 {
-            None => Ok(text.into()),
+            None | Some(Shape::Bytes(None)) => Ok(text.into()),
             Some(Shape::Str) => Ok(utf8(text)?.into()),
             Some(shape) => text::parse(shape, utf8(text)?),
+        }
+    }
+
+    /// The bytes with which keys start if they start with `text`: some leading fields of a tuple,
+    /// the first bytes of a string or array, or the whole of any other type.
+    pub fn parse_prefix(&self, text: &[u8]) -> Result<Vec<u8>, Malformed> {
+        match &self.0 {
+            Some(Shape::Tuple(fields)) => text::parse_leading(fields, utf8(text)?),
+            Some(Shape::Bytes(Some(_))) => text::parse(&Shape::Bytes(None), utf8(text)?),
+            Some(Shape::Str) => Ok(text.into()),
+            _ => self.parse(text),
         }
     }
 }

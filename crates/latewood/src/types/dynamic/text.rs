@@ -47,6 +47,23 @@ pub(super) fn parse(shape: &Shape, text: &str) -> Result<Vec<u8>, Malformed> {
     if parser.rest.trim().is_empty() { Ok(stored) } else { Err(parser.expected("nothing more")) }
 }
 
+/// The encoding of as many of a tuple's `fields` as `text` gives.
+pub(super) fn parse_leading(fields: &[Shape], text: &str) -> Result<Vec<u8>, Malformed> {
+    (1..fields.len()).fold(parse(&Shape::Tuple(fields.into()), text), |whole, given| {
+        whole.or_else(|error| {
+            let stored = parse(&Shape::Tuple(fields[..given].into()), text).map_err(|_| error)?;
+            // The last field given is not the tuple's last, so it needs its frame.
+            let mut last = &stored[..];
+            for shape in &fields[..given - 1] {
+                last = shape.framing().skip(last)?.1;
+            }
+            let mut prefix = Scratch::from(&stored[..stored.len() - last.len()]);
+            fields[given - 1].framing().append(last, &mut prefix);
+            Ok(prefix.to_vec())
+        })
+    })
+}
+
 struct Parser<'a> {
     rest: &'a str,
 }
