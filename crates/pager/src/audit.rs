@@ -1,0 +1,121 @@
+//! Verifying a checkpoint from the file alone, trusting nothing in memory.
+
+use crate::disk::Disk;
+use crate::format::{Copies, Entry, Node, Radix, Superblock};
+use crate::ids::Slot;
+use crate::{Error, Place, Result};
+
+pub(crate) fn audit(disk: &Disk, checkpoint: &Superblock) -> Result<()> {
+    ensure_both_copies(disk)?;
+    let mut owned = Owned { checkpoint, bits: vec![0; checkpoint.usage.end.div_ceil(8) as usize] };
+    audit_table(disk, &mut owned)?;
+    audit_map(disk, &mut owned)
+}
+
+fn ensure_both_copies(disk: &Disk) -> Result<()> {
+    // A writer in another process may be caught in the middle of one.
+    for _ in 0..3 {
+        if Copies::read(disk)?.0.iter().all(Option::is_some) {
+            return Ok(());
+        }
+    }
+    let cause = "one of its two copies is unreadable; opening the file for writing mends it";
+    Err(Error::damaged(Place::Superblock, cause))
+}
+
+/// The slots for which an owner has been found, laid out as in the free map.
+struct Owned<'a> {
+    checkpoint: &'a Superblock,
+    bits: Vec<u8>,
+}
+
+impl Owned<'_> {
+    fn has(&self, slot: u64) -> bool {
+        self.bits.get(slot as usize / 8).is_some_and(|byte| byte & 1 << (slot % 8) != 0)
+    }
+
+    fn claim(&mut self, Slot(slot): Slot, place: Place) -> Result<()> {
+        let Superblock { geometry, usage, log, .. } = self.checkpoint;
+        let slot = u64::from(slot);
+        let is_log = [log.extent, log.next_extent]
+            .iter()
+            .any(|extent| extent.slots(*geometry).contains(&slot));
+        if !(geometry.first_slot()..usage.end).contains(&slot) {
+            return Err(Error::damaged(
+                place,
+                format!("it claims slot {slot}, which is out of range"),
+            ));
+        }
+        if is_log || self.has(slot) {
+            return Err(Error::damaged(
+                place,
+                format!("it claims slot {slot}, which has another owner"),
+            ));
+        }
+        self.bits[slot as usize / 8] |= 1 << (slot % 8);
+        Ok(())
+    }
+}
+
+fn audit_table(disk: &Disk, owned: &mut Owned<'_>) -> Result<()> {
+    let Superblock { geometry, table, usage, summary, .. } = owned.checkpoint;
+    let mut table = Radix::new(*geometry, Place::PageTable, *table);
+    let mut page = vec![0; geometry.page_size()];
+    for (node, location) in table.stored_nodes(disk, usage.end)? {
+        owned.claim(location.slot, Place::PageTable)?;
+        if node.level > 0 {
+            continue;
+        }
+        let first = u64::from(node.index) * u64::from(geometry.fanout());
+        for (number, entry) in (first..).zip(table.read(disk, node)?.chunks_exact(Entry::BYTES)) {
+            let Some(location) = Entry::decode(entry).location() else { continue };
+            if !(1..summary.page_limit.into()).contains(&number) {
+                return Err(Error::damaged(
+                    Place::PageTable,
+                    format!("it lists page {number}, which cannot exist"),
+                ));
+            }
+            let place = Place::Page(number as u32);
+            owned.claim(location.slot, place)?;
+            disk.read_slot(*geometry, location, &mut page, place)?;
+        }
+    }
+    Ok(())
+}
+
+fn audit_map(disk: &Disk, owned: &mut Owned<'_>) -> Result<()> {
+    let Superblock { geometry, map, usage, .. } = owned.checkpoint;
+    let mut map = Radix::new(*geometry, Place::FreeMap, *map);
+    let nodes = map.stored_nodes(disk, usage.end)?;
+    nodes.iter().try_for_each(|(_, location)| owned.claim(location.slot, Place::FreeMap))?;
+
+    let span = geometry.map_span();
+    let needed = usage.end.div_ceil(span) as u32;
+    let beyond =
+        nodes.iter().map(|&(node, _)| node).filter(|node| node.level == 0 && node.index >= needed);
+    for leaf in (0..needed).map(Node::leaf).chain(beyond) {
+        let first = u64::from(leaf.index) * span;
+        for (at, &stored) in (first / 8..).zip(&map.read(disk, leaf)?) {
+            let wrong = stored ^ owned.bits.get(at as usize).copied().unwrap_or(0);
+            if wrong != 0 {
+                let slot = at * 8 + u64::from(wrong.trailing_zeros());
+                let fault = if owned.has(slot) {
+                    "in use, but marked free"
+                } else {
+                    "marked in use, but has no owner"
+                };
+                return Err(Error::damaged(Place::FreeMap, format!("slot {slot} is {fault}")));
+            }
+        }
+    }
+
+    let width = geometry.unit_slots();
+    let is_used = |&unit: &u64| (unit..unit + width).any(|slot| owned.has(slot));
+    let units_before = |end: u64| (geometry.first_slot()..end).step_by(width as usize);
+    if units_before(usage.end).filter(is_used).count() as u64 != usage.units
+        || !units_before(usage.first_room).all(|unit| is_used(&unit))
+    {
+        return Err(Error::damaged(Place::Superblock, "its summary of the free map is wrong"));
+    }
+    Ok(())
+}

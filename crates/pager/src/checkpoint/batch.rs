@@ -1,0 +1,51 @@
+//! Gathers pages so that neighbouring slots go out in one write.
+
+use crate::Result;
+use crate::cache::Cache;
+use crate::format::Location;
+use crate::ids::Slot;
+
+const BATCH_BYTES: usize = 512 << 10;
+const BYTES_BETWEEN_PACED_SYNCS: usize = 4 << 20;
+
+pub(super) struct Batch<'a> {
+    cache: &'a Cache,
+    slots: Vec<Slot>,
+    bytes: Vec<u8>,
+    is_paced: bool,
+    unsynced: usize,
+}
+
+impl<'a> Batch<'a> {
+    pub(super) fn new(cache: &'a Cache, is_paced: bool) -> Self {
+        Self { cache, slots: Vec::new(), bytes: Vec::new(), is_paced, unsynced: 0 }
+    }
+
+    pub(super) fn push(&mut self, slot: Slot, page: &[u8]) -> Location {
+        self.slots.push(slot);
+        self.bytes.extend_from_slice(page);
+        Location { slot, crc: crc32fast::hash(page) }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.bytes.len() >= BATCH_BYTES
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        let (geometry, disk) = (self.cache.geometry, &self.cache.disk);
+        let mut rest = &self.bytes[..];
+        for run in self.slots.chunk_by(|slot, next| slot.0 + 1 == next.0) {
+            let (bytes, after) = rest.split_at(run.len() * geometry.page_size());
+            disk.write(bytes, geometry.offset(run[0]))?;
+            rest = after;
+        }
+        self.unsynced += self.bytes.len();
+        self.slots.clear();
+        self.bytes.clear();
+        if self.is_paced && self.unsynced >= BYTES_BETWEEN_PACED_SYNCS {
+            self.unsynced = 0;
+            disk.sync()?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,241 @@
+//! Checkpoints: making the file hold one commit without its log.
+//!
+//! ```text
+//! changed pages ─► page table ─► free map ─► sync ─► superblock 0 ─► sync ─► superblock 1 ─► sync
+//! └──────────── all into free slots ──────┘          └ from here recovery may use it
+//! ```
+
+mod batch;
+mod maps;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use self::batch::Batch;
+use crate::cache::{Cache, Commit, Home};
+use crate::counters::Tally;
+use crate::format::{Entry, Node, Superblock};
+use crate::ids::Generation;
+use crate::log::{Log, Position};
+use crate::pager::Engine;
+use crate::space::Claims;
+use crate::{Counter, Result, Seq};
+
+/// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk.
+pub(crate) fn reserve_slots(used: u64) -> u64 {
+    used.min(24)
+}
+
+/// What one checkpoint leaves to the next.
+pub(crate) struct Checkpointer {
+    pub last: Superblock,
+    /// The commit that `last` holds.
+    since: Seq,
+    /// A sync that failed before this opening may have left the second copy only in the system's cache.
+    doubts_second_copy: bool,
+}
+
+impl Checkpointer {
+    pub(crate) fn new(last: Superblock) -> Self {
+        Self { last, since: Seq(0), doubts_second_copy: true }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum LogPlan {
+    Continue(Position),
+    /// Give the log's space back, start an empty one beyond everything else, and cut the file there.
+    /// No writer may run meanwhile.
+    Restart,
+}
+
+/// Pages of the two maps to write again, though unchanged, so that they move towards the front.
+#[derive(Clone, Default)]
+pub(crate) struct Relocation {
+    pub table: BTreeSet<Node>,
+    pub map: BTreeSet<Node>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Job {
+    commit: Arc<Commit>,
+    pub log: LogPlan,
+    pub relocation: Relocation,
+    /// Sync as the pages go out, so that a small commit's sync never has much of them to wait for.
+    pub is_paced: bool,
+    /// The commit has not been promised yet, so it fails rather than grow into the reserve.
+    pub must_keep_reserve: bool,
+}
+
+impl Job {
+    pub(crate) fn new(commit: Arc<Commit>, log: Position) -> Self {
+        let relocation = Relocation::default();
+        Self {
+            commit,
+            log: LogPlan::Continue(log),
+            relocation,
+            is_paced: false,
+            must_keep_reserve: false,
+        }
+    }
+}
+
+impl Engine {
+    /// A failure leaves the maps in memory ahead of the file, so it stops all writing.
+    pub(crate) fn run_checkpoint(&self, job: Job) -> Result<()> {
+        let disk = &self.cache.disk;
+        let _guard = disk.fail_on_panic();
+        let mut state = self.checkpointer.lock();
+        disk.or_fail(self.write_checkpoint(&mut state, &job))?;
+        if matches!(job.log, LogPlan::Restart) && !disk.or_fail(self.cut_at_log(state.last.log))? {
+            // A reader pinned slots under the new log just in time. The next try will go round them.
+            drop(state);
+            return self.run_checkpoint(job);
+        }
+        Ok(())
+    }
+
+    fn write_checkpoint(&self, state: &mut Checkpointer, job: &Job) -> Result<()> {
+        let (cache, disk) = (&*self.cache, &self.cache.disk);
+        let mut batch = Batch::new(cache, job.is_paced);
+        let mut relocation = job.relocation.clone();
+        write_pages(cache, &job.commit, state.since, &mut batch, &mut relocation.table)?;
+        maps::write(cache, relocation, &mut batch)?;
+        {
+            let _no_spills = cache.spill_gate.write();
+            cache.space.lock().guard_stored(disk)?;
+        }
+        let usage = cache.space.lock().usage(disk)?;
+        let log = match job.log {
+            LogPlan::Continue(position) => {
+                self.top_up_reserve(job.must_keep_reserve && usage.units > state.last.usage.units)?;
+                position
+            }
+            LogPlan::Restart => self.restart_log(state.last.generation)?,
+        };
+        let table = cache.table.lock().root();
+        let next = Superblock {
+            geometry: cache.geometry,
+            generation: state.last.generation.next(),
+            summary: job.commit.summary.clone(),
+            table,
+            map: cache.space.lock().map.root(),
+            usage,
+            log,
+        };
+        if std::mem::take(&mut state.doubts_second_copy) {
+            state.last.write(disk, 1)?;
+        }
+        self.switch_to(&next)?;
+        let mut log = self.log.lock();
+        log.mark_synced(next.log.lsn);
+        log.end_checkpoint(next.log);
+        drop(log);
+        cache.space.lock().end_checkpoint(disk, &self.marks, next.generation)?;
+        (state.last, state.since) = (next, job.commit.seq);
+        disk.tally.add(Counter::Checkpoints, 1);
+        Ok(())
+    }
+
+    /// Invariants 2 and 3.
+    fn switch_to(&self, next: &Superblock) -> Result<()> {
+        let disk = &self.cache.disk;
+        disk.sync()?;
+        self.marks.announce_generation(next.generation)?;
+        next.write(disk, 0)?;
+        disk.sync()?;
+        self.marks.confirm_generation(next.generation)?;
+        next.write(disk, 1)?;
+        disk.sync()
+    }
+
+    fn top_up_reserve(&self, is_required: bool) -> Result<()> {
+        let space = self.cache.space.lock();
+        let size = space
+            .size_with_room(reserve_slots(space.stored_slots()).saturating_sub(space.retiring()));
+        drop(space);
+        self.grow_if_possible(size, is_required)
+    }
+
+    fn grow_if_possible(&self, size: u64, is_required: bool) -> Result<()> {
+        match self.cache.disk.grow_to(size) {
+            Err(error) if error.is_out_of_room() && !is_required => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// The new log may lie over slots that this checkpoint gives up: nothing is logged before it ends.
+    fn restart_log(&self, last: Generation) -> Result<Position> {
+        let (geometry, disk) = (self.cache.geometry, &self.cache.disk);
+        let is_pinned = self.marks.is_pinned(Generation(0)..last.next())?;
+        let mut log = self.log.lock();
+        let mut space = self.cache.space.lock();
+        log.extents().try_for_each(|extent| space.retire_run(disk, extent.slots(geometry)))?;
+        let staying =
+            |claims: Claims| if is_pinned { claims.any() } else { claims.stored | claims.held };
+        let packed =
+            geometry.first_slot() + space.stored_slots() + reserve_slots(space.stored_slots());
+        let start =
+            space.end_of(disk, staying)?.max(packed.next_multiple_of(geometry.unit_slots()));
+        let position = Position::fresh(start, log.end(), geometry, self.settings.log_bytes);
+        *log = Log::new(position, Vec::new(), geometry, self.settings.log_bytes);
+        log.extents().try_for_each(|extent| space.hold_run(disk, extent.slots(geometry)))?;
+        drop((space, log));
+        self.grow_if_possible(position.extent.start(), false)?;
+        Ok(position)
+    }
+
+    /// Trims the file to where its empty log starts. Returns false if that log cannot be used.
+    fn cut_at_log(&self, log: Position) -> Result<bool> {
+        let (geometry, disk) = (self.cache.geometry, &self.cache.disk);
+        let slots = log.extent.slots(geometry).start..log.next_extent.slots(geometry).end;
+        let _no_spills = self.cache.spill_gate.write();
+        let mut space = self.cache.space.lock();
+        if space.last_claimed(disk, slots.clone(), |claims| claims.guarded)?.is_some() {
+            return Ok(false);
+        }
+        let last = space.last_claimed(disk, slots.end..u64::MAX, Claims::any)?;
+        let size = geometry.bytes(last.map_or(slots.start, |last| last + 1));
+        if size < disk.size() {
+            disk.resize(size)?;
+        }
+        Ok(true)
+    }
+}
+
+/// Stores each page that changed after `since`, and notes the leaves of the page table that this changes.
+fn write_pages(
+    cache: &Cache,
+    commit: &Commit,
+    since: Seq,
+    batch: &mut Batch<'_>,
+    leaves: &mut BTreeSet<Node>,
+) -> Result<()> {
+    let limit = commit.summary.page_limit;
+    let uncharged = Tally::for_transaction();
+    // A page is entered in the table only once it is written, as from then on it can be evicted.
+    let mut entries = Vec::new();
+    let settle = |batch: &mut Batch<'_>, entries: &mut Vec<_>| {
+        batch.flush()?;
+        entries.drain(..).try_for_each(|(page, entry)| cache.record(page, commit.seq, entry))
+    };
+    for leaf in 0..limit.div_ceil(cache.geometry.fanout()) {
+        for (page, home) in cache.changes(leaf, limit, since, commit.seq)? {
+            leaves.insert(Node::leaf(leaf));
+            let entry = match home {
+                Home::Unused { next } => Entry::Unused { next },
+                Home::Disk(spilled) => Entry::At(spilled),
+                Home::Memory => {
+                    let bytes = cache.read(page, commit.seq, &uncharged)?;
+                    let slot = cache.space.lock().take(&cache.disk)?;
+                    Entry::At(batch.push(slot, &bytes))
+                }
+            };
+            entries.push((page, entry));
+            if batch.is_full() || entries.len() >= 4096 {
+                settle(batch, &mut entries)?;
+            }
+        }
+    }
+    settle(batch, &mut entries)
+}

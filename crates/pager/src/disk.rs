@@ -1,0 +1,171 @@
+//! The one path to storage: whole reads and writes, counted, and stopped by the first failure.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use crate::counters::Tally;
+use crate::format::{Geometry, Location};
+use crate::sync::Mutex;
+use crate::{Counter, Error, Place, Result, Storage};
+
+pub(crate) struct Disk {
+    storage: Arc<dyn Storage>,
+    pub(crate) tally: Arc<Tally>,
+    size: AtomicU64,
+    /// Held while the size changes, so that filling a gap never overwrites another thread's write.
+    resizing: Mutex<()>,
+    /// Linux reports a failed write-back to only one of the syncs that are running.
+    syncing: Mutex<()>,
+    failure: OnceLock<String>,
+}
+
+impl Disk {
+    pub(crate) fn new(storage: Arc<dyn Storage>, tally: Arc<Tally>) -> Result<Self> {
+        let size = AtomicU64::new(storage.size().map_err(Error::io("read the file's size"))?);
+        let (resizing, syncing) = Default::default();
+        Ok(Self { storage, tally, size, resizing, syncing, failure: OnceLock::new() })
+    }
+
+    pub(crate) fn size(&self) -> u64 {
+        self.size.load(Ordering::Acquire)
+    }
+
+    /// Fills as much of `buffer` as the file has, and returns how much that is.
+    pub(crate) fn read(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
+        let mut done = 0;
+        while done < buffer.len() {
+            match self.storage.read_at(&mut buffer[done..], offset + done as u64) {
+                Ok(0) => break,
+                Ok(count) => done += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(source) => return Err(Error::Io { action: "read the file", source }),
+            }
+        }
+        self.tally.add(Counter::DiskReads, 1);
+        self.tally.add(Counter::BytesRead, done as u64);
+        Ok(done)
+    }
+
+    /// Reads one slot and verifies it (invariant 6).
+    pub(crate) fn read_slot(
+        &self,
+        geometry: Geometry,
+        location: Location,
+        page: &mut [u8],
+        place: Place,
+    ) -> Result<()> {
+        let offset = geometry.offset(location.slot);
+        if self.read(page, offset)? < page.len() {
+            let cause = format!("it should be at offset {offset}, past the end of the file");
+            return Err(Error::damaged(place, cause));
+        }
+        let found = crc32fast::hash(page);
+        if found != location.crc {
+            let expected = location.crc;
+            let cause =
+                format!("its checksum at offset {offset} is {found:08x}, not {expected:08x}");
+            return Err(Error::damaged(place, cause));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        let end = offset + bytes.len() as u64;
+        if end <= self.size() {
+            return self.or_fail(self.write_all(bytes, offset));
+        }
+        let _resizing = self.resizing.lock();
+        self.fill_to(offset)?;
+        self.extend(bytes, offset)
+    }
+
+    /// Grows the file by writing zeros: a change of length alone would reserve no room.
+    pub(crate) fn grow_to(&self, size: u64) -> Result<()> {
+        if size <= self.size() {
+            return Ok(());
+        }
+        let _resizing = self.resizing.lock();
+        self.fill_to(size)
+    }
+
+    fn fill_to(&self, size: u64) -> Result<()> {
+        static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
+        while self.size() < size {
+            let count = (size - self.size()).min(ZEROS.len() as u64);
+            self.extend(&ZEROS[..count as usize], self.size())?;
+        }
+        Ok(())
+    }
+
+    /// Finding no room beyond the end harms nothing stored, so it alone does not stop later writes.
+    fn extend(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        match self.write_all(bytes, offset) {
+            Err(error) if error.is_out_of_room() => return Err(error),
+            outcome => self.or_fail(outcome)?,
+        }
+        self.size.fetch_max(offset + bytes.len() as u64, Ordering::Release);
+        Ok(())
+    }
+
+    fn write_all(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.ensure_healthy()?;
+        let mut done = 0;
+        while done < bytes.len() {
+            match self.storage.write_at(&bytes[done..], offset + done as u64) {
+                Ok(0) => return Err(Error::io("write the file")(io::ErrorKind::WriteZero.into())),
+                Ok(count) => done += count,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(source) => return Err(Error::Io { action: "write the file", source }),
+            }
+        }
+        self.tally.add(Counter::DiskWrites, 1);
+        self.tally.add(Counter::BytesWritten, bytes.len() as u64);
+        Ok(())
+    }
+
+    pub(crate) fn resize(&self, size: u64) -> Result<()> {
+        let _resizing = self.resizing.lock();
+        self.ensure_healthy()?;
+        self.or_fail(self.storage.resize(size).map_err(Error::io("resize the file")))?;
+        self.size.store(size, Ordering::Release);
+        Ok(())
+    }
+
+    pub(crate) fn sync(&self) -> Result<()> {
+        let _syncing = self.syncing.lock();
+        self.ensure_healthy()?;
+        self.tally.add(Counter::Syncs, 1);
+        self.or_fail(self.storage.sync().map_err(Error::io("sync the file")))
+    }
+
+    /// Passes `outcome` on; if it is an error, nothing is written again (invariant 10).
+    pub(crate) fn or_fail<T>(&self, outcome: Result<T>) -> Result<T> {
+        outcome.inspect_err(|error| self.fail(error.to_string()))
+    }
+
+    pub(crate) fn fail(&self, cause: String) {
+        self.failure.get_or_init(|| cause);
+    }
+
+    pub(crate) fn ensure_healthy(&self) -> Result<()> {
+        match self.failure.get() {
+            Some(cause) => Err(Error::NeedsReopen { cause: cause.clone() }),
+            None => Ok(()),
+        }
+    }
+
+    /// Stops all writing if the returned guard is dropped by a panic, which may have left the
+    /// pager's memory and the file out of step.
+    pub(crate) fn fail_on_panic(&self) -> impl Drop + '_ {
+        struct Guard<'a>(&'a Disk, bool);
+        impl Drop for Guard<'_> {
+            fn drop(&mut self) {
+                if std::thread::panicking() && !self.1 {
+                    self.0.fail("a thread panicked while writing".into());
+                }
+            }
+        }
+        Guard(self, std::thread::panicking())
+    }
+}

@@ -1,0 +1,180 @@
+//! Reading a database that another process may be writing.
+//!
+//! A follower builds a private pager on the last checkpoint and replays the log into it. Each
+//! snapshot pins that checkpoint's generation; the handle pins nothing. The log needs no pin: its
+//! extents are reused only after a newer checkpoint, so a follower that finds the generation
+//! unchanged after reading it has read it whole.
+
+use std::sync::Arc;
+
+use crate::cache::Cache;
+use crate::counters::Tally;
+use crate::disk::Disk;
+use crate::format::{Copies, RadixRoot, Superblock};
+use crate::log::{Log, Lookahead, Position, Record, Tail, read_tail};
+use crate::space::{Space, Usage};
+use crate::storage::{Marks, Overlay, Pin};
+use crate::sync::Mutex;
+use crate::{
+    Counts, Error, FileStats, Medium, Pager, Result, Settings, Snapshot, Transaction, audit,
+};
+
+/// A database that is open for reading only. It never writes to its storage.
+pub struct Follower {
+    medium: Medium,
+    disk: Disk,
+    settings: Settings,
+    view: Mutex<Option<View>>,
+}
+
+struct View {
+    checkpoint: Superblock,
+    pager: Pager,
+    /// How far the log has been replayed.
+    position: Position,
+}
+
+/// What is left of a database that may be damaged.
+pub struct Remains {
+    /// The last checkpoint.
+    pub checkpoint: Snapshot,
+    /// The commits after it that can be read.
+    pub records: Vec<Record>,
+    /// Set if later commits were made, and are lost.
+    pub log_damage: Option<Error>,
+}
+
+impl Follower {
+    /// Fails unless the storage holds a database of a known format.
+    pub fn open(medium: Medium, settings: Settings) -> Result<Self> {
+        let disk = Disk::new(Arc::clone(&medium.storage), Arc::new(Tally::for_database()))?;
+        let follower = Self { medium, disk, settings, view: Mutex::new(None) };
+        follower.checkpoint()?;
+        Ok(follower)
+    }
+
+    /// A snapshot with every commit that was acknowledged before this call. `replay` is as for
+    /// [`Pager::open`].
+    pub fn snapshot<E: From<Error>>(
+        &self,
+        replay: impl FnOnce(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
+    ) -> Result<Snapshot, E> {
+        let mut current = self.view.lock();
+        let (checkpoint, pin, tail) = self.pin_and_read_log(current.as_ref())?;
+        if let Some(damage) = tail.damage {
+            return Err(damage.into());
+        }
+        let view = match &mut *current {
+            Some(view) if view.checkpoint == checkpoint => view,
+            outdated => {
+                checkpoint.ensure_whole(self.size()?)?;
+                outdated.insert(self.view_of(checkpoint)?)
+            }
+        };
+        if let Some(last) = tail.records.last() {
+            let txn = view.pager.begin()?;
+            let root = replay(&txn, &tail.records)?;
+            txn.commit_replayed(&root);
+            view.position = last.end;
+        }
+        Ok(Snapshot::new(view.pager.visible(), Some(pin)))
+    }
+
+    /// The last checkpoint and its log, apart, for a caller that expects damage in either.
+    pub fn remains(&self) -> Result<Remains> {
+        let (checkpoint, pin, tail) = self.pin_and_read_log(None)?;
+        let checkpoint = Snapshot::new(self.view_of(checkpoint)?.pager.visible(), Some(pin));
+        Ok(Remains { checkpoint, records: tail.records, log_damage: tail.damage })
+    }
+
+    /// Everything done since opening.
+    pub fn counters(&self) -> Counts {
+        self.disk.tally.read()
+    }
+
+    /// How the file's bytes are used.
+    pub fn file_stats(&self) -> Result<FileStats> {
+        Ok(FileStats::new(&self.checkpoint()?, self.size()?))
+    }
+
+    /// As [`Pager::audit`], but the writer does not wait.
+    pub fn audit(&self) -> Result<()> {
+        let (checkpoint, _pin, ()) = self.pin_and(|_| Ok(()))?;
+        checkpoint.ensure_whole(self.size()?)?;
+        audit::audit(&self.disk, &checkpoint)
+    }
+
+    fn size(&self) -> Result<u64> {
+        self.medium.storage.size().map_err(Error::io("read the file's size"))
+    }
+
+    /// The newest checkpoint that the writer has made durable.
+    fn checkpoint(&self) -> Result<Superblock> {
+        // With a writer at work, each copy in turn can be caught half written.
+        let copies = Copies::read(&self.disk).or_else(|error| match error {
+            Error::Damaged { .. } => Copies::read(&self.disk),
+            error => Err(error),
+        })?;
+        Ok(match copies.older() {
+            Some(older) if self.medium.marks.is_unconfirmed(copies.newest().generation)? => {
+                older.clone()
+            }
+            _ => copies.newest().clone(),
+        })
+    }
+
+    /// Pins a checkpoint that is still the newest after `read` has run: a writer that replaces it
+    /// later will see the pin.
+    fn pin_and<T>(
+        &self,
+        mut read: impl FnMut(&Superblock) -> Result<T>,
+    ) -> Result<(Superblock, Pin, T)> {
+        let mut checkpoint = self.checkpoint()?;
+        loop {
+            let pin = self.medium.marks.pin(checkpoint.generation)?;
+            let found = read(&checkpoint)?;
+            let newest = self.checkpoint()?;
+            if newest == checkpoint {
+                return Ok((checkpoint, pin, found));
+            }
+            checkpoint = newest;
+        }
+    }
+
+    /// Reads the acknowledged records that `known` lacks.
+    fn pin_and_read_log(&self, known: Option<&View>) -> Result<(Superblock, Pin, Tail)> {
+        self.pin_and(|checkpoint| {
+            let (start, lookahead) = match known.filter(|view| view.checkpoint == *checkpoint) {
+                Some(view) => (view.position, Lookahead::Near),
+                None => (checkpoint.log, Lookahead::All),
+            };
+            let mut tail = read_tail(&self.disk, checkpoint.geometry, start, lookahead)?;
+            let end = tail.records.last().map_or(start, |record| record.end);
+            // A frame that is there on a second look was only being written.
+            if tail.damage.is_some()
+                && read_tail(&self.disk, checkpoint.geometry, end, Lookahead::Near)?.stop
+                    > tail.stop
+            {
+                tail.damage = None;
+            }
+            if !tail.records.is_empty() {
+                let confirmed = self.medium.marks.first_unconfirmed_frame(end.lsn)?;
+                tail.records.retain(|record| record.end.lsn <= confirmed);
+            }
+            Ok(tail)
+        })
+    }
+
+    fn view_of(&self, checkpoint: Superblock) -> Result<View> {
+        let geometry = checkpoint.geometry;
+        let boundary = geometry.bytes(checkpoint.usage.end).next_multiple_of(geometry.unit_bytes());
+        let overlay = Overlay::new(Arc::clone(&self.medium.storage), boundary);
+        let disk = Disk::new(Arc::new(overlay), Arc::clone(&self.disk.tally))?;
+        let mut space = Space::new(geometry, RadixRoot::default(), Usage::empty(geometry));
+        space.set_floor(boundary);
+        let cache = Cache::new(geometry, disk, space, checkpoint.table, &self.settings)?;
+        let log = Log::new(checkpoint.log, Vec::new(), geometry, self.settings.log_bytes);
+        let pager = Pager::assemble(cache, checkpoint.clone(), log, Marks::none(), self.settings);
+        Ok(View { position: checkpoint.log, checkpoint, pager })
+    }
+}

@@ -1,0 +1,232 @@
+//! The superblock: the root of one checkpoint, kept in two copies.
+
+use super::{BLOCK, Entry, Geometry, HEADER_BYTES, MAX_COUNT, RadixRoot, Summary};
+use super::{put, read_u16, read_u32, read_u64};
+use crate::disk::Disk;
+use crate::ids::{Generation, Lsn};
+use crate::log::{Extent, Position};
+use crate::space::Usage;
+use crate::{Error, PageId, Place, Result};
+
+const MAGIC: &[u8; 12] = b"latewood\r\n\x1a\0";
+const FORMAT_VERSION: u32 = 1;
+const KNOWN_FEATURES: u64 = 0;
+
+/// Offsets within a copy. The first three, and the checksum, are the same in every format version.
+mod at {
+    pub(super) const MAGIC: usize = 0;
+    pub(super) const VERSION: usize = 12;
+    pub(super) const FEATURES: usize = 16;
+    pub(super) const PAGE_SIZE: usize = 24;
+    pub(super) const PAGE_LIMIT: usize = 28;
+    pub(super) const GENERATION: usize = 32;
+    pub(super) const TABLE_ROOT: usize = 40;
+    pub(super) const MAP_ROOT: usize = 48;
+    pub(super) const TABLE_HEIGHT: usize = 56;
+    pub(super) const MAP_HEIGHT: usize = 57;
+    pub(super) const ROOT_LEN: usize = 58;
+    pub(super) const FIRST_UNUSED: usize = 60;
+    pub(super) const SLOT_END: usize = 64;
+    pub(super) const USED_UNITS: usize = 68;
+    pub(super) const FIRST_ROOM: usize = 72;
+    pub(super) const LOG_SALT: usize = 76;
+    pub(super) const LOG_EXTENT: usize = 80;
+    pub(super) const LOG_NEXT_EXTENT: usize = 88;
+    pub(super) const LOG_LSN: usize = 96;
+    pub(super) const LOG_OFFSET: usize = 104;
+    pub(super) const LOG_PREVIOUS_CRC: usize = 108;
+    pub(super) const ROOT: usize = 256;
+    pub(super) const CRC: usize = 4092;
+}
+
+/// The most bytes that the library may keep in a superblock.
+pub(crate) const MAX_ROOT: usize = 1024;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Superblock {
+    pub geometry: Geometry,
+    pub generation: Generation,
+    pub summary: Summary,
+    pub table: RadixRoot,
+    pub map: RadixRoot,
+    pub usage: Usage,
+    /// Where the commits after this checkpoint start.
+    pub log: Position,
+}
+
+impl Superblock {
+    /// Writes this as copy 0 or 1.
+    pub(crate) fn write(&self, disk: &Disk, copy: usize) -> Result<()> {
+        disk.write(&self.encode(), copy as u64 * BLOCK)
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        let mut block = vec![0; BLOCK as usize];
+        let bytes = &mut block[..];
+        let Self { summary, usage, log, .. } = self;
+        put(bytes, at::MAGIC, *MAGIC);
+        put(bytes, at::VERSION, FORMAT_VERSION.to_le_bytes());
+        put(bytes, at::FEATURES, KNOWN_FEATURES.to_le_bytes());
+        put(bytes, at::PAGE_SIZE, (self.geometry.page_size() as u32).to_le_bytes());
+        put(bytes, at::PAGE_LIMIT, summary.page_limit.to_le_bytes());
+        put(bytes, at::GENERATION, self.generation.0.to_le_bytes());
+        Entry::from(self.table.location).encode(&mut bytes[at::TABLE_ROOT..]);
+        Entry::from(self.map.location).encode(&mut bytes[at::MAP_ROOT..]);
+        bytes[at::TABLE_HEIGHT] = self.table.height;
+        bytes[at::MAP_HEIGHT] = self.map.height;
+        put(bytes, at::ROOT_LEN, (summary.root.len() as u16).to_le_bytes());
+        put(bytes, at::FIRST_UNUSED, summary.first_unused.map_or(0, PageId::get).to_le_bytes());
+        put(bytes, at::SLOT_END, (usage.end as u32).to_le_bytes());
+        put(bytes, at::USED_UNITS, (usage.units as u32).to_le_bytes());
+        put(bytes, at::FIRST_ROOM, (usage.first_room as u32).to_le_bytes());
+        put(bytes, at::LOG_SALT, log.salt.to_le_bytes());
+        log.extent.encode(&mut bytes[at::LOG_EXTENT..]);
+        log.next_extent.encode(&mut bytes[at::LOG_NEXT_EXTENT..]);
+        put(bytes, at::LOG_LSN, log.lsn.0.to_le_bytes());
+        put(bytes, at::LOG_OFFSET, (log.offset as u32).to_le_bytes());
+        put(bytes, at::LOG_PREVIOUS_CRC, log.previous_crc.to_le_bytes());
+        bytes[at::ROOT..][..summary.root.len()].copy_from_slice(&summary.root);
+        let crc = crc32fast::hash(&bytes[..at::CRC]);
+        put(bytes, at::CRC, crc.to_le_bytes());
+        block
+    }
+
+    fn decode(bytes: &[u8]) -> Result<Self> {
+        if !bytes.starts_with(MAGIC) {
+            return Err(Error::NotADatabase);
+        }
+        if bytes.len() < BLOCK as usize {
+            return Err(Error::damaged(Place::End, "the file ends inside a superblock"));
+        }
+        if crc32fast::hash(&bytes[..at::CRC]) != read_u32(bytes, at::CRC) {
+            return Err(Error::damaged(Place::Superblock, "neither copy matches its checksum"));
+        }
+        let found = read_u32(bytes, at::VERSION);
+        if found != FORMAT_VERSION {
+            return Err(Error::UnsupportedVersion { found, supported: FORMAT_VERSION });
+        }
+        let unknown = read_u64(bytes, at::FEATURES) & !KNOWN_FEATURES;
+        if unknown != 0 {
+            return Err(Error::UnsupportedFeatures { unknown });
+        }
+        Self::decode_fields(bytes)
+            .filter(Self::is_consistent)
+            .ok_or_else(|| Error::damaged(Place::Superblock, "its fields are out of range"))
+    }
+
+    fn decode_fields(bytes: &[u8]) -> Option<Self> {
+        let geometry = Geometry::new(read_u32(bytes, at::PAGE_SIZE) as usize).ok()?;
+        let radix = |root: usize, height: usize| RadixRoot {
+            location: Entry::decode(&bytes[root..]).location(),
+            height: bytes[height],
+        };
+        Some(Self {
+            geometry,
+            generation: Generation(read_u64(bytes, at::GENERATION)),
+            summary: Summary {
+                page_limit: read_u32(bytes, at::PAGE_LIMIT),
+                first_unused: PageId::new(read_u32(bytes, at::FIRST_UNUSED)),
+                root: bytes[at::ROOT..][..MAX_ROOT]
+                    .get(..read_u16(bytes, at::ROOT_LEN).into())?
+                    .into(),
+            },
+            table: radix(at::TABLE_ROOT, at::TABLE_HEIGHT),
+            map: radix(at::MAP_ROOT, at::MAP_HEIGHT),
+            usage: Usage {
+                end: read_u32(bytes, at::SLOT_END).into(),
+                units: read_u32(bytes, at::USED_UNITS).into(),
+                first_room: read_u32(bytes, at::FIRST_ROOM).into(),
+            },
+            log: Position {
+                salt: read_u32(bytes, at::LOG_SALT),
+                extent: Extent::decode(&bytes[at::LOG_EXTENT..], geometry)?,
+                next_extent: Extent::decode(&bytes[at::LOG_NEXT_EXTENT..], geometry)?,
+                offset: read_u32(bytes, at::LOG_OFFSET).into(),
+                lsn: Lsn(read_u64(bytes, at::LOG_LSN)),
+                previous_crc: read_u32(bytes, at::LOG_PREVIOUS_CRC),
+            },
+        })
+    }
+
+    /// The file's size bounds `usage.end`, and this bounds everything else by it.
+    fn is_consistent(&self) -> bool {
+        let Self { geometry, usage, log, summary, .. } = self;
+        let most_pages =
+            (usage.units * geometry.unit_slots() * u64::from(geometry.fanout())).max(1);
+        self.generation.0 < MAX_COUNT
+            && log.lsn.0 < MAX_COUNT
+            && log.offset <= log.extent.len()
+            && log.offset.is_multiple_of(BLOCK)
+            && self.table.is_plausible(*geometry)
+            && self.map.is_plausible(*geometry)
+            && (geometry.first_slot()..=geometry.slot_limit()).contains(&usage.end)
+            && usage.units <= usage.end
+            && usage.first_room <= usage.end.next_multiple_of(geometry.unit_slots())
+            && (1..=most_pages).contains(&summary.page_limit.into())
+    }
+
+    /// The bytes that a file must have to hold this checkpoint.
+    pub(crate) fn needed_bytes(&self) -> u64 {
+        if self.usage.units == 0 { HEADER_BYTES } else { self.geometry.bytes(self.usage.end) }
+    }
+
+    /// Refuses a file that has lost its end.
+    pub(crate) fn ensure_whole(&self, size: u64) -> Result<()> {
+        let needed = self.needed_bytes();
+        if size < needed {
+            let cause =
+                format!("the file was cut to {size} bytes, and should have at least {needed}");
+            return Err(Error::damaged(Place::End, cause));
+        }
+        Ok(())
+    }
+}
+
+/// Both copies as they were read; `None` for one that is unreadable.
+pub(crate) struct Copies(pub [Option<Superblock>; 2]);
+
+impl Copies {
+    /// Fails unless at least one copy is good.
+    pub(crate) fn read(disk: &Disk) -> Result<Self> {
+        let copies = [0, BLOCK].map(|offset| {
+            let mut block = vec![0; BLOCK as usize];
+            let len = disk.read(&mut block, offset)?;
+            Superblock::decode(&block[..len])
+        });
+        // The copy that we cannot read may be the newer, unless it is damaged.
+        let is_fatal =
+            |error: &Error| !matches!(error, Error::NotADatabase | Error::Damaged { .. });
+        match copies {
+            [Err(error), _] | [_, Err(error)] if is_fatal(&error) => Err(error),
+            [Err(Error::NotADatabase), Err(error)] | [Err(error), Err(_)] => Err(error),
+            copies => Ok(Self(copies.map(Result::ok))),
+        }
+    }
+
+    pub(crate) fn newest(&self) -> &Superblock {
+        let newest = self.0.iter().flatten().max_by_key(|copy| copy.generation);
+        newest.expect("`read` fails unless a copy is good")
+    }
+
+    /// The older copy, if a checkpoint has written one and not the other.
+    pub(crate) fn older(&self) -> Option<&Superblock> {
+        self.0.iter().flatten().find(|copy| copy.generation < self.newest().generation)
+    }
+
+    /// Makes both copies the newest, so that either alone is enough (invariant 3).
+    pub(crate) fn mend(&self, disk: &Disk) -> Result<()> {
+        let newest = self.newest();
+        let stale: &[usize] = match &self.0 {
+            [first, second] if first == second => &[],
+            // The first copy may be only in the system's cache, after a failed sync.
+            [Some(first), Some(_)] if first == newest => &[0, 1],
+            [Some(first), None] if first == newest => &[1],
+            _ => &[0],
+        };
+        for &copy in stale {
+            newest.write(disk, copy)?;
+            disk.sync()?;
+        }
+        Ok(())
+    }
+}

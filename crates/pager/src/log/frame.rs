@@ -1,0 +1,78 @@
+//! One frame of the log.
+
+use super::Extent;
+use crate::format::{Geometry, MAX_COUNT, put, read_u16, read_u32, read_u64};
+use crate::ids::Lsn;
+
+mod at {
+    pub(super) const CRC: usize = 0;
+    pub(super) const PREVIOUS_CRC: usize = 4;
+    pub(super) const LSN: usize = 8;
+    pub(super) const SYNCED: usize = 16;
+    pub(super) const NEXT_EXTENT: usize = 24;
+    pub(super) const NONCE: usize = 32;
+    pub(super) const LEN: usize = 36;
+    pub(super) const FLAGS: usize = 38;
+}
+
+pub(super) const HEADER: usize = 40;
+const ENDS_RECORD: u16 = 1;
+
+pub(super) struct Frame<'a> {
+    pub previous_crc: u32,
+    pub lsn: Lsn,
+    /// Every frame before this one was durable when the frame was written.
+    pub synced: Lsn,
+    pub next_extent: Extent,
+    /// New at every opening, so that a repeated commit does not revive its lost twin's successors.
+    pub nonce: u32,
+    pub ends_record: bool,
+    pub payload: &'a [u8],
+}
+
+impl<'a> Frame<'a> {
+    /// Appends the frame to `out`, and returns its checksum.
+    pub(super) fn encode(&self, salt: u32, out: &mut Vec<u8>) -> u32 {
+        let start = out.len();
+        out.resize(start + HEADER, 0);
+        out.extend_from_slice(self.payload);
+        let bytes = &mut out[start..];
+        put(bytes, at::PREVIOUS_CRC, self.previous_crc.to_le_bytes());
+        put(bytes, at::LSN, self.lsn.0.to_le_bytes());
+        put(bytes, at::SYNCED, self.synced.0.to_le_bytes());
+        self.next_extent.encode(&mut bytes[at::NEXT_EXTENT..]);
+        put(bytes, at::NONCE, self.nonce.to_le_bytes());
+        put(bytes, at::LEN, (self.payload.len() as u16).to_le_bytes());
+        put(bytes, at::FLAGS, if self.ends_record { ENDS_RECORD } else { 0 }.to_le_bytes());
+        let crc = checksum(salt, bytes);
+        put(bytes, at::CRC, crc.to_le_bytes());
+        crc
+    }
+
+    /// The frame at the start of `bytes`, with its checksum, if one of this log is there.
+    pub(super) fn decode(bytes: &'a [u8], salt: u32, geometry: Geometry) -> Option<(Self, u32)> {
+        let header = bytes.get(..HEADER)?;
+        let bytes = bytes.get(..HEADER + usize::from(read_u16(header, at::LEN)))?;
+        let frame = Self {
+            previous_crc: read_u32(header, at::PREVIOUS_CRC),
+            lsn: Lsn(read_u64(header, at::LSN)),
+            synced: Lsn(read_u64(header, at::SYNCED)),
+            next_extent: Extent::decode(&header[at::NEXT_EXTENT..], geometry)?,
+            nonce: read_u32(header, at::NONCE),
+            ends_record: read_u16(header, at::FLAGS) & ENDS_RECORD != 0,
+            payload: &bytes[HEADER..],
+        };
+        let crc = read_u32(header, at::CRC);
+        (frame.lsn.0 < MAX_COUNT && crc == checksum(salt, bytes)).then_some((frame, crc))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        HEADER + self.payload.len()
+    }
+}
+
+fn checksum(salt: u32, frame: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new_with_initial(salt);
+    hasher.update(&frame[at::PREVIOUS_CRC..]);
+    hasher.finalize()
+}

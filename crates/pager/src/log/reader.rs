@@ -1,0 +1,170 @@
+//! Reading the log, and telling a torn tail from damage.
+
+use super::frame::Frame;
+use super::{Extent, Position};
+use crate::disk::Disk;
+use crate::format::{BLOCK, Geometry};
+use crate::ids::Lsn;
+use crate::{Error, Place, Result};
+
+/// What the library logged for one commit.
+pub struct Record {
+    /// The bytes, as they were given.
+    pub bytes: Vec<u8>,
+    /// Where the log goes on.
+    pub(crate) end: Position,
+}
+
+/// The log from some position on.
+pub(crate) struct Tail {
+    pub records: Vec<Record>,
+    /// The extents that the records filled, before the one in which the last ends.
+    pub filled: Vec<Extent>,
+    /// Whether anything was written here, even part of a record.
+    pub is_used: bool,
+    /// The first frame that could not be read.
+    pub stop: Lsn,
+    /// Set if the records stop short of commits that were synced.
+    pub damage: Option<Error>,
+}
+
+/// How far to search beyond the last good frame for proof that the next was synced.
+#[derive(Clone, Copy)]
+pub(crate) enum Lookahead {
+    /// To the end of the log.
+    All,
+    /// A few blocks, for a reader that polls a live log.
+    Near,
+}
+
+pub(crate) fn read_tail(
+    disk: &Disk,
+    geometry: Geometry,
+    start: Position,
+    lookahead: Lookahead,
+) -> Result<Tail> {
+    let mut tail = Tail {
+        records: Vec::new(),
+        filled: Vec::new(),
+        is_used: false,
+        stop: start.lsn,
+        damage: None,
+    };
+    let mut walk = Walk::new(disk, geometry, start);
+    let (mut position, mut record, mut filled) = (start, Vec::new(), Vec::new());
+    while let Some((frame, crc)) = walk.frame_continuing(position)? {
+        record.extend_from_slice(frame.payload);
+        let (len, ends_record, next_extent) = (frame.len(), frame.ends_record, frame.next_extent);
+        if walk.extent != position.extent {
+            filled.push(position.extent);
+        }
+        walk.offset += len as u64;
+        walk.next_extent = Some(next_extent);
+        let (extent, offset, lsn) = (walk.extent, walk.offset, position.lsn.next());
+        position =
+            Position { salt: start.salt, extent, next_extent, offset, lsn, previous_crc: crc };
+        tail.is_used = true;
+        if ends_record {
+            tail.records.push(Record { bytes: std::mem::take(&mut record), end: position });
+            tail.filled.append(&mut filled);
+        }
+    }
+    tail.stop = position.lsn;
+    if let Some(synced) =
+        Walk::new(disk, geometry, position).furthest_sync(position.lsn, lookahead)?
+    {
+        tail.is_used = true;
+        tail.damage = (synced > position.lsn).then(|| {
+            let offset = position.extent.start() + position.offset;
+            let cause = format!("the frame after offset {offset} was synced, but is unreadable");
+            Error::damaged(Place::Log, cause)
+        });
+    }
+    Ok(tail)
+}
+
+/// A place in the chain of extents, with the block there.
+struct Walk<'a> {
+    disk: &'a Disk,
+    geometry: Geometry,
+    salt: u32,
+    extent: Extent,
+    /// Unknown on entering an extent, until one of its frames is read.
+    next_extent: Option<Extent>,
+    offset: u64,
+    block: Vec<u8>,
+    block_start: Option<u64>,
+}
+
+impl<'a> Walk<'a> {
+    fn new(disk: &'a Disk, geometry: Geometry, at: Position) -> Self {
+        let Position { salt, extent, next_extent, offset, .. } = at;
+        let next_extent = Some(next_extent);
+        Self {
+            disk,
+            geometry,
+            salt,
+            extent,
+            next_extent,
+            offset,
+            block: Vec::new(),
+            block_start: None,
+        }
+    }
+
+    /// Loads the block at the current offset. Returns false where the chain of extents ends.
+    fn load(&mut self) -> Result<bool> {
+        if self.offset >= self.extent.len() {
+            let Some(next) = self.next_extent.take() else { return Ok(false) };
+            (self.extent, self.offset) = (next, 0);
+        }
+        let start = self.extent.start() + self.offset / BLOCK * BLOCK;
+        if self.block_start != Some(start) {
+            self.block.resize(BLOCK as usize, 0);
+            let len = self.disk.read(&mut self.block, start)?;
+            self.block.truncate(len);
+            self.block_start = Some(start);
+        }
+        Ok(true)
+    }
+
+    fn frame(&self) -> Option<(Frame<'_>, u32)> {
+        Frame::decode(self.block.get((self.offset % BLOCK) as usize..)?, self.salt, self.geometry)
+    }
+
+    /// The frame that follows `position`: right there or, after a seal, at the next block.
+    fn frame_continuing(&mut self, position: Position) -> Result<Option<(Frame<'_>, u32)>> {
+        let continues = |(frame, _): &(Frame, u32)| {
+            frame.lsn == position.lsn && frame.previous_crc == position.previous_crc
+        };
+        let is_inside_block = !self.offset.is_multiple_of(BLOCK) && self.load()?;
+        if is_inside_block && self.frame().filter(continues).is_none() {
+            self.offset = self.offset.next_multiple_of(BLOCK);
+        }
+        Ok(if self.load()? { self.frame().filter(continues) } else { None })
+    }
+
+    /// The furthest sync that any frame from `lsn` on bears witness to; `None` if there is no such frame.
+    fn furthest_sync(&mut self, mut lsn: Lsn, lookahead: Lookahead) -> Result<Option<Lsn>> {
+        let mut blocks_left = match lookahead {
+            Lookahead::All => usize::MAX,
+            Lookahead::Near => 3,
+        };
+        let mut furthest = None;
+        while blocks_left > 0 && self.load()? {
+            // Older frames are left from the extent's last use. As `lsn` only rises, extents that
+            // lead to each other in a circle cannot hold the walk.
+            let found = self.frame().map(|(frame, _)| frame).filter(|frame| frame.lsn >= lsn);
+            if let Some(frame) = found {
+                furthest = furthest.max(Some(frame.synced));
+                lsn = frame.lsn.next();
+                (self.offset, self.next_extent) =
+                    (self.offset + frame.len() as u64, Some(frame.next_extent));
+            } else {
+                self.offset = (self.offset + 1).next_multiple_of(BLOCK);
+                blocks_left -= 1;
+            }
+        }
+        Ok(furthest)
+    }
+}

@@ -1,0 +1,172 @@
+//! Appending to the log.
+
+use std::collections::VecDeque;
+
+use super::frame::{Frame, HEADER};
+use super::{Extent, Position, extent_size, random};
+use crate::Result;
+use crate::disk::Disk;
+use crate::format::{BLOCK, Geometry};
+use crate::ids::Lsn;
+use crate::space::Space;
+use crate::sync::Mutex;
+
+pub(crate) struct Log {
+    geometry: Geometry,
+    limit: u64,
+    nonce: u32,
+    position: Position,
+    synced: Lsn,
+    /// Filled extents that the last checkpoint's log may still need, oldest first.
+    filled: VecDeque<Extent>,
+    /// Extents to use after `position.next_extent`. They are kept rather than freed, since the
+    /// free space that checkpoints leave is too scattered to give new ones.
+    spare: VecDeque<Extent>,
+    /// Bytes used since a checkpoint last began.
+    grown: u64,
+    buffer: Vec<u8>,
+}
+
+impl Log {
+    /// A log that continues at `position`. The caller holds its extents in the free map.
+    pub(crate) fn new(
+        position: Position,
+        filled: Vec<Extent>,
+        geometry: Geometry,
+        limit: u64,
+    ) -> Self {
+        Self {
+            geometry,
+            limit,
+            nonce: random(),
+            position,
+            synced: position.lsn,
+            filled: filled.into(),
+            spare: VecDeque::new(),
+            grown: 0,
+            buffer: Vec::new(),
+        }
+    }
+
+    /// The number of the next frame.
+    pub(crate) fn end(&self) -> Lsn {
+        self.position.lsn
+    }
+
+    pub(crate) fn grown(&self) -> u64 {
+        self.grown
+    }
+
+    pub(crate) fn extents(&self) -> impl Iterator<Item = Extent> {
+        let current = [self.position.extent, self.position.next_extent];
+        self.filled.iter().copied().chain(current).chain(self.spare.iter().copied())
+    }
+
+    /// Sets aside and writes out the room for a record, so that `append` cannot find the disk full,
+    /// and its sync has no change of length to record.
+    pub(crate) fn reserve(
+        &mut self,
+        record: usize,
+        disk: &Disk,
+        space: &Mutex<Space>,
+    ) -> Result<()> {
+        // One block more for the one that is begun, and one in case a sync seals it meanwhile.
+        let mut needed =
+            (record.div_ceil(BLOCK as usize - HEADER) as u64 + 2) * BLOCK + self.position.offset;
+        let (mut extent, mut next) = (self.position.extent, self.position.next_extent);
+        for ahead in 0.. {
+            disk.grow_to(extent.end())?;
+            if needed <= extent.len() {
+                break;
+            }
+            needed -= extent.len();
+            if ahead == self.spare.len() {
+                let size = extent_size(2 * next.len(), self.geometry, self.limit);
+                let slots = space.lock().take_run(disk, self.geometry.slots(size))?;
+                self.spare.push_back(Extent::of_slots(slots, self.geometry));
+            }
+            (extent, next) = (next, self.spare[ahead]);
+        }
+        Ok(())
+    }
+
+    /// Writes a record for which room was reserved.
+    pub(crate) fn append(&mut self, mut record: &[u8], disk: &Disk) -> Result<()> {
+        loop {
+            if self.room_in_block() <= HEADER {
+                self.buffer.resize(self.buffer.len() + self.room_in_block(), 0);
+                self.advance(self.room_in_block());
+            }
+            if self.position.offset == self.position.extent.len() {
+                self.flush(disk)?;
+                self.enter_next_extent();
+            }
+            let (payload, rest) = record.split_at(record.len().min(self.room_in_block() - HEADER));
+            let frame = Frame {
+                previous_crc: self.position.previous_crc,
+                lsn: self.position.lsn,
+                synced: self.synced,
+                next_extent: self.position.next_extent,
+                nonce: self.nonce,
+                ends_record: rest.is_empty(),
+                payload,
+            };
+            self.position.previous_crc = frame.encode(self.position.salt, &mut self.buffer);
+            self.position.lsn = frame.lsn.next();
+            self.advance(frame.len());
+            record = rest;
+            if record.is_empty() {
+                return self.flush(disk);
+            }
+        }
+    }
+
+    fn room_in_block(&self) -> usize {
+        (BLOCK - self.position.offset % BLOCK) as usize
+    }
+
+    fn advance(&mut self, bytes: usize) {
+        self.position.offset += bytes as u64;
+        self.grown += bytes as u64;
+    }
+
+    fn flush(&mut self, disk: &Disk) -> Result<()> {
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
+        let end = self.position.extent.start() + self.position.offset;
+        let outcome = disk.write(&self.buffer, end - self.buffer.len() as u64);
+        self.buffer.clear();
+        outcome
+    }
+
+    fn enter_next_extent(&mut self) {
+        let spare = self.spare.pop_front().expect("`reserve` set an extent aside");
+        self.filled.push_back(self.position.extent);
+        self.position.extent = std::mem::replace(&mut self.position.next_extent, spare);
+        self.position.offset = 0;
+    }
+
+    /// Closes the current block ahead of a sync (invariant 4), and returns what that sync covers.
+    pub(crate) fn seal(&mut self) -> Lsn {
+        self.advance(self.room_in_block() % BLOCK as usize);
+        self.position.lsn
+    }
+
+    pub(crate) fn mark_synced(&mut self, end: Lsn) {
+        self.synced = self.synced.max(end);
+    }
+
+    /// Where the log of a checkpoint that begins now starts (invariant 5).
+    pub(crate) fn begin_checkpoint(&mut self) -> Position {
+        self.seal();
+        self.grown = 0;
+        self.position
+    }
+
+    /// Recycles the extents before `start`, once both superblocks name it (invariant 3).
+    pub(crate) fn end_checkpoint(&mut self, start: Position) {
+        let passed = self.filled.iter().take_while(|&&extent| extent != start.extent).count();
+        self.spare.extend(self.filled.drain(..passed));
+    }
+}

@@ -1,0 +1,285 @@
+//! One operation of a tree: the pages that it latches, changes and is charged for.
+#![allow(unsafe_code, reason = "turns an exclusively latched frame into a slice")]
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+use std::ops::Deref;
+use std::sync::atomic::Ordering::Relaxed;
+
+use smallvec::SmallVec;
+
+use crate::cache::{Contents, Frame, Token};
+use crate::snapshot::{ensure_exists, next_unused};
+use crate::sync::{AtomicU32, ExclusiveLatch};
+use crate::transaction::reached_twice;
+use crate::{Counter, PageId, PageRef, ReadPages, Result, Seq, Transaction};
+
+/// Whether other threads may be working on the same tree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sharing {
+    /// They are not, so a latch that is not free is a sign of damage.
+    Alone,
+    /// They may be, so a latch that is not free is waited for.
+    Shared,
+}
+
+/// Latches pages for one insert, delete or lookup, and on being dropped counts the distinct pages
+/// that it read and wrote: the block counts of the papers.
+pub struct Operation<'t> {
+    txn: &'t Transaction,
+    sharing: Sharing,
+    touched: RefCell<Touched>,
+    /// The pages latched shared, so that a cycle in a damaged tree cannot make us wait for ourselves.
+    reading: [AtomicU32; 8],
+    latches_taken: Cell<u32>,
+    latches_held: Cell<u32>,
+    most_latches_held: Cell<u32>,
+    has_changed: Cell<bool>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Touch {
+    is_read: bool,
+    is_written: bool,
+    is_latched: bool,
+}
+
+/// Nearly every operation touches a handful of pages; one on a blob may touch thousands.
+#[derive(Default)]
+struct Touched {
+    few: SmallVec<[(PageId, Touch); Self::FEW]>,
+    many: Option<HashMap<PageId, Touch>>,
+}
+
+impl Touched {
+    const FEW: usize = 16;
+
+    #[inline]
+    fn of(&mut self, page: PageId) -> &mut Touch {
+        let index =
+            self.few.iter().position(|&(touched, _)| touched == page).unwrap_or(self.few.len());
+        if index == Self::FEW {
+            return self.many.get_or_insert_default().entry(page).or_default();
+        }
+        if index == self.few.len() {
+            self.few.push((page, Touch::default()));
+        }
+        &mut self.few[index].1
+    }
+
+    #[inline]
+    fn count(&self, wanted: impl Fn(&Touch) -> bool) -> u64 {
+        let many = self
+            .many
+            .as_ref()
+            .map_or(0, |many| many.values().filter(|touch| wanted(touch)).count());
+        (self.few.iter().filter(|(_, touch)| wanted(touch)).count() + many) as u64
+    }
+}
+
+impl<'t> Operation<'t> {
+    #[inline]
+    pub(crate) fn new(txn: &'t Transaction, sharing: Sharing) -> Self {
+        Self {
+            txn,
+            sharing,
+            touched: RefCell::default(),
+            reading: Default::default(),
+            latches_taken: Cell::new(0),
+            latches_held: Cell::new(0),
+            most_latches_held: Cell::new(0),
+            has_changed: Cell::new(false),
+        }
+    }
+
+    /// Latches a page so that it can be changed.
+    #[inline]
+    pub fn exclusive(&self, page: PageId) -> Result<PageMut<'_>> {
+        ensure_exists(page, self.page_limit())?;
+        let cache = self.txn.cache();
+        let latch = match cache.latch(page).try_exclusive() {
+            Some(latch) => latch,
+            None if self.is_reading(page) => return Err(reached_twice(page)),
+            None => self.begin_wait(page).map(|()| cache.latch(page).exclusive())?,
+        };
+        let frame = cache.latched_frame(page, &self.txn.tally)?;
+        self.touch(page, |touch| (touch.is_read, touch.is_latched) = (true, true));
+        self.latches_taken.set(self.latches_taken.get() + 1);
+        self.latches_held.set(self.latches_held.get() + 1);
+        self.most_latches_held.set(self.most_latches_held.get().max(self.latches_held.get()));
+        Ok(PageMut {
+            operation: self,
+            page,
+            frame,
+            is_new: false,
+            is_writable: false,
+            _latch: latch,
+        })
+    }
+
+    /// Makes a page of zeros.
+    pub fn allocate(&self) -> Result<PageMut<'_>> {
+        let cache = self.txn.cache();
+        self.has_changed.set(true);
+        let page = self.txn.take_number()?;
+        // The page can be in use, and so latched by this thread, only if the list of unused pages is
+        // damaged. Otherwise the most to wait for is the thread that has just freed it.
+        next_unused(page, cache.home(page, Seq::NEWEST)?)?;
+        let latch = cache.latch(page).exclusive();
+        let mut blank = cache.blank(page, &self.txn.tally)?;
+        blank.fill(0);
+        let frame = self.txn.supersede(page, Contents::Bytes(blank))?.expect("bytes have a frame");
+        self.touch(page, |touch| (touch.is_written, touch.is_latched) = (true, true));
+        Ok(PageMut { operation: self, page, frame, is_new: true, is_writable: true, _latch: latch })
+    }
+
+    /// Counts something that the tree did.
+    pub fn count(&self, counter: Counter, amount: u64) {
+        self.txn.cache().count(&self.txn.tally, counter, amount);
+    }
+
+    /// Whether any page has been changed, made or freed.
+    pub fn has_changed(&self) -> bool {
+        self.has_changed.get()
+    }
+
+    #[inline]
+    fn touch(&self, page: PageId, edit: impl FnOnce(&mut Touch)) {
+        edit(self.touched.borrow_mut().of(page));
+    }
+
+    fn is_reading(&self, page: PageId) -> bool {
+        self.reading.iter().any(|slot| slot.load(Relaxed) == page.get())
+    }
+
+    /// Fails if the latch on `page` would never come free.
+    #[cold]
+    fn begin_wait(&self, page: PageId) -> Result<()> {
+        if self.sharing == Sharing::Alone || self.touched.borrow_mut().of(page).is_latched {
+            return Err(reached_twice(page));
+        }
+        self.count(Counter::LatchWaits, 1);
+        Ok(())
+    }
+}
+
+/// Reads under shared latches: taking a child before dropping its parent couples them.
+impl ReadPages for Operation<'_> {
+    #[inline]
+    fn page_size(&self) -> usize {
+        self.txn.page_size()
+    }
+
+    #[inline]
+    fn page_limit(&self) -> u32 {
+        self.txn.page_limit()
+    }
+
+    #[inline]
+    fn read(&self, page: PageId) -> Result<PageRef<'_>> {
+        ensure_exists(page, self.page_limit())?;
+        let cache = self.txn.cache();
+        let latch = match cache.latch(page).try_shared() {
+            Some(latch) => latch,
+            None if self.is_reading(page) => cache.latch(page).shared_again(),
+            None => self.begin_wait(page).map(|()| cache.latch(page).shared())?,
+        };
+        self.touch(page, |touch| touch.is_read = true);
+        let token =
+            (self.sharing == Sharing::Shared).then(|| Token::claim(&self.reading, page.get()));
+        cache.read_latched(page, latch, token.flatten(), &self.txn.tally)
+    }
+
+    fn prefetch(&self, page: PageId) {
+        self.txn.prefetch(page);
+    }
+}
+
+impl Drop for Operation<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        let touched = self.touched.borrow();
+        self.count(Counter::PageReads, touched.count(|touch| touch.is_read));
+        self.count(Counter::PageWrites, touched.count(|touch| touch.is_written));
+        self.count(Counter::ExclusiveLatches, self.latches_taken.get().into());
+        self.count(Counter::MostLatchesHeld, self.most_latches_held.get().into());
+        if self.has_changed() && std::thread::panicking() {
+            self.txn.poison();
+        }
+    }
+}
+
+/// A page under an exclusive latch.
+pub struct PageMut<'a> {
+    operation: &'a Operation<'a>,
+    page: PageId,
+    frame: Frame,
+    /// Nothing leads to a new page yet, so its latch keeps nobody out and is not counted.
+    is_new: bool,
+    /// The frame holds a version that only this transaction can see.
+    is_writable: bool,
+    _latch: ExclusiveLatch<'a>,
+}
+
+impl PageMut<'_> {
+    /// The page's number.
+    #[inline]
+    pub fn id(&self) -> PageId {
+        self.page
+    }
+
+    /// The bytes, to change. The first call in a transaction or savepoint makes a new version.
+    #[inline]
+    pub fn bytes_mut(&mut self) -> Result<&mut [u8]> {
+        if !self.is_writable {
+            self.make_writable()?;
+        }
+        // SAFETY: the version was born after every snapshot and savepoint, so only a holder of the
+        // latch reads it, and the latch, which is ours alone, also keeps the frame (invariant 8).
+        Ok(unsafe { self.operation.txn.cache().pool.bytes(self.frame).as_mut() })
+    }
+
+    fn make_writable(&mut self) -> Result<()> {
+        let txn = self.operation.txn;
+        let cache = txn.cache();
+        if !cache.pool.is_draft(self.frame, txn.floor())
+            && !cache.reclaim_draft(self.page, txn.floor())
+        {
+            let mut blank = cache.blank(self.page, &txn.tally)?;
+            blank.copy_from_slice(self);
+            self.frame =
+                txn.supersede(self.page, Contents::Bytes(blank))?.expect("bytes have a frame");
+        }
+        self.is_writable = true;
+        self.operation.has_changed.set(true);
+        self.operation.touch(self.page, |touch| touch.is_written = true);
+        Ok(())
+    }
+
+    /// Gives the page up. A freed page does not count as written.
+    pub fn free(self) -> Result<()> {
+        self.operation.has_changed.set(true);
+        self.operation.touch(self.page, |touch| touch.is_written = false);
+        self.operation.txn.give_up_number(self.page)
+    }
+}
+
+impl Deref for PageMut<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the latch keeps the frame (invariant 8), and only `bytes_mut` could change it.
+        unsafe { self.operation.txn.cache().pool.bytes(self.frame).as_ref() }
+    }
+}
+
+impl Drop for PageMut<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.operation.touch(self.page, |touch| touch.is_latched = false);
+        if !self.is_new {
+            self.operation.latches_held.set(self.operation.latches_held.get() - 1);
+        }
+    }
+}

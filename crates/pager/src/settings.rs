@@ -1,0 +1,39 @@
+//! What the library chooses for a pager.
+
+use crate::Validator;
+
+/// The settings of one opening. Only the page size is stored in the file.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// The page size of a new file; an existing file keeps its own.
+    pub page_size: usize,
+    /// The budget of the buffer pool.
+    pub cache_bytes: usize,
+    /// A checkpoint is due when the log has grown by this much.
+    pub log_bytes: u64,
+    /// A checkpoint is due when changed pages take this much. `None` follows the file's size.
+    pub dirty_bytes: Option<u64>,
+    /// Whether a due checkpoint runs on a thread of its own, or in the commit that made it due.
+    pub background_checkpoints: bool,
+    /// Checks each page that comes from the file.
+    pub validator: Validator,
+}
+
+impl Settings {
+    /// The defaults.
+    pub fn new(validator: Validator) -> Self {
+        Self {
+            page_size: 4096,
+            cache_bytes: 256 << 20,
+            log_bytes: 16 << 20,
+            dirty_bytes: None,
+            background_checkpoints: true,
+            validator,
+        }
+    }
+
+    /// Each changed page needs a spare slot, so this also bounds the file's free space.
+    pub(crate) fn dirty_cap(&self, data_bytes: u64) -> u64 {
+        self.dirty_bytes.unwrap_or((data_bytes / 4).max(8 << 20))
+    }
+}

@@ -1,0 +1,116 @@
+//! What a writer and the readers in other processes tell each other.
+//!
+//! Each message is a shared lock on one byte far beyond the end of the file. The kernel drops a
+//! dead process's locks, so nothing is ever left behind.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::file::FileStorage;
+use crate::format::MAX_COUNT;
+use crate::ids::{Generation, Lsn};
+use crate::platform::{self, RangeLock};
+use crate::{Error, Result};
+
+/// A reader has a snapshot that rests on this generation.
+const PINS: u64 = 4 * MAX_COUNT;
+/// The writer has written a superblock of this generation, but not yet synced it.
+const UNSYNCED_GENERATIONS: u64 = 8 * MAX_COUNT;
+/// A synced commit starts at this frame, and has not been acknowledged.
+const UNSYNCED_FRAMES: u64 = 12 * MAX_COUNT;
+
+#[derive(Clone)]
+pub(crate) struct Marks(Option<Arc<Shared>>);
+
+struct Shared {
+    file: Arc<FileStorage>,
+    /// The kernel does not count how often one opening took a lock.
+    pins: Mutex<BTreeMap<Generation, usize>>,
+}
+
+impl Marks {
+    pub(crate) fn none() -> Self {
+        Self(None)
+    }
+
+    pub(super) fn on(file: &Arc<FileStorage>) -> Self {
+        let shared = || Arc::new(Shared { file: Arc::clone(file), pins: Mutex::default() });
+        Self(platform::HAS_RANGE_LOCKS.then(shared))
+    }
+
+    fn call(&self, call: RangeLock, base: u64, range: Range<u64>) -> Result<Option<u64>> {
+        let Some(shared) = &self.0 else { return Ok(None) };
+        let found =
+            platform::range_lock(&shared.file.file, call, base + range.start..base + range.end);
+        Ok(found.map_err(Error::io("lock the file"))?.map(|start| start.saturating_sub(base)))
+    }
+
+    pub(crate) fn pin(&self, generation: Generation) -> Result<Pin> {
+        if let Some(shared) = &self.0 {
+            let mut pins = shared.pins.lock();
+            if !pins.contains_key(&generation) {
+                self.call(RangeLock::Share, PINS, generation.0..generation.0 + 1)?;
+            }
+            *pins.entry(generation).or_default() += 1;
+        }
+        Ok(Pin { marks: self.clone(), generation })
+    }
+
+    pub(crate) fn is_pinned(&self, generations: Range<Generation>) -> Result<bool> {
+        Ok(self.call(RangeLock::Probe, PINS, generations.start.0..generations.end.0)?.is_some())
+    }
+
+    pub(crate) fn announce_generation(&self, generation: Generation) -> Result<()> {
+        self.call(RangeLock::Share, UNSYNCED_GENERATIONS, generation.0..generation.0 + 1).map(drop)
+    }
+
+    pub(crate) fn confirm_generation(&self, generation: Generation) -> Result<()> {
+        self.call(RangeLock::Release, UNSYNCED_GENERATIONS, 0..generation.0 + 1).map(drop)
+    }
+
+    pub(crate) fn is_unconfirmed(&self, generation: Generation) -> Result<bool> {
+        let range = generation.0..generation.0 + 1;
+        Ok(self.call(RangeLock::Probe, UNSYNCED_GENERATIONS, range)?.is_some())
+    }
+
+    pub(crate) fn announce_frame(&self, frame: Lsn) -> Result<()> {
+        self.call(RangeLock::Share, UNSYNCED_FRAMES, frame.0..frame.0 + 1).map(drop)
+    }
+
+    pub(crate) fn confirm_frames_before(&self, end: Lsn) -> Result<()> {
+        self.call(RangeLock::Release, UNSYNCED_FRAMES, 0..end.0).map(drop)
+    }
+
+    /// The first frame before `end` that a reader must not replay yet, or else `end`.
+    pub(crate) fn first_unconfirmed_frame(&self, mut end: Lsn) -> Result<Lsn> {
+        // A probe returns any one lock, not the lowest.
+        while let Some(found) = self.call(RangeLock::Probe, UNSYNCED_FRAMES, 0..end.0)? {
+            end = Lsn(found);
+        }
+        Ok(end)
+    }
+}
+
+/// Keeps the writer from reusing the slots of one checkpoint (invariant 1).
+pub(crate) struct Pin {
+    marks: Marks,
+    generation: Generation,
+}
+
+impl Drop for Pin {
+    fn drop(&mut self) {
+        let Some(shared) = &self.marks.0 else { return };
+        let mut pins = shared.pins.lock();
+        let Some(holders) = pins.get_mut(&self.generation) else { return };
+        *holders -= 1;
+        if *holders == 0 {
+            pins.remove(&self.generation);
+            // A pin that lingers only costs the writer space, and goes when the file is closed.
+            let generation = self.generation.0;
+            let _ = self.marks.call(RangeLock::Release, PINS, generation..generation + 1);
+        }
+    }
+}

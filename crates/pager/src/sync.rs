@@ -1,0 +1,142 @@
+//! Every lock and atomic that takes part in a protocol, so that a schedule explorer can replace them.
+#![allow(unsafe_code, reason = "raw locks, released only by the guard that took them")]
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, fence};
+pub(crate) use std::thread;
+use std::time::Duration;
+
+use parking_lot::RawRwLock;
+use parking_lot::lock_api::{RawRwLock as _, RawRwLockRecursive as _, RawRwLockTimed as _};
+pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
+
+/// A readers-writer lock whose guards may move between threads.
+pub(crate) struct Latch(RawRwLock);
+
+impl Default for Latch {
+    fn default() -> Self {
+        Self(RawRwLock::INIT)
+    }
+}
+
+impl Latch {
+    #[inline]
+    pub(crate) fn try_shared(&self) -> Option<SharedLatch<'_>> {
+        self.0.try_lock_shared().then(|| SharedLatch(self))
+    }
+
+    pub(crate) fn shared(&self) -> SharedLatch<'_> {
+        self.0.lock_shared();
+        SharedLatch(self)
+    }
+
+    /// For a holder of the shared latch: does not queue behind a writer that waits for that holder.
+    pub(crate) fn shared_again(&self) -> SharedLatch<'_> {
+        self.0.lock_shared_recursive();
+        SharedLatch(self)
+    }
+
+    #[inline]
+    pub(crate) fn try_exclusive(&self) -> Option<ExclusiveLatch<'_>> {
+        self.0.try_lock_exclusive().then(|| ExclusiveLatch(self))
+    }
+
+    pub(crate) fn exclusive(&self) -> ExclusiveLatch<'_> {
+        self.0.lock_exclusive();
+        ExclusiveLatch(self)
+    }
+
+    pub(crate) fn is_held(&self) -> bool {
+        self.0.is_locked()
+    }
+}
+
+pub(crate) struct SharedLatch<'a>(&'a Latch);
+
+impl Drop for SharedLatch<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this guard is made only with the shared lock taken, and is dropped once.
+        unsafe { self.0.0.unlock_shared() }
+    }
+}
+
+pub(crate) struct ExclusiveLatch<'a>(&'a Latch);
+
+impl Drop for ExclusiveLatch<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this guard is made only with the exclusive lock taken, and is dropped once.
+        unsafe { self.0.0.unlock_exclusive() }
+    }
+}
+
+/// Orders the taking of a latch before the loads that follow, as the evictor's test needs.
+#[inline]
+pub(crate) fn fence_after_latching() {
+    if cfg!(target_arch = "x86_64") && !cfg!(miri) {
+        // The locked instruction that took the latch was a full barrier.
+        std::sync::atomic::compiler_fence(Ordering::SeqCst);
+    } else {
+        fence(Ordering::SeqCst);
+    }
+}
+
+/// Admits one writer at a time, and starves none.
+#[derive(Default)]
+pub(crate) struct Gate(Arc<Latch>);
+
+impl Gate {
+    pub(crate) fn enter(&self) -> Pass {
+        self.0.0.lock_exclusive();
+        Pass(Arc::clone(&self.0))
+    }
+
+    pub(crate) fn enter_within(&self, timeout: Duration) -> Option<Pass> {
+        self.0.0.try_lock_exclusive_for(timeout).then(|| Pass(Arc::clone(&self.0)))
+    }
+}
+
+/// The right to write. Unlike a mutex guard it is `'static` and `Send`.
+pub(crate) struct Pass(Arc<Latch>);
+
+impl Drop for Pass {
+    fn drop(&mut self) {
+        // SAFETY: a pass is made only with the exclusive lock taken, and is dropped once.
+        unsafe { self.0.0.unlock_exclusive() }
+    }
+}
+
+/// How many threads can each have a stripe to themselves.
+pub(crate) const STRIPES: usize = 64;
+
+/// A small number for this thread, below [`STRIPES`]. Data indexed by it is rarely contended,
+/// but must stay correct if it is.
+#[inline]
+pub(crate) fn stripe() -> usize {
+    thread_local!(static LEASE: Lease = Lease::take());
+    LEASE.try_with(|lease| lease.stripe).unwrap_or(0)
+}
+
+/// Stripes are given back when a thread ends, so that those in use stay few.
+struct Lease {
+    stripe: usize,
+}
+
+static TENANTS: parking_lot::Mutex<[usize; STRIPES]> = parking_lot::Mutex::new([0; STRIPES]);
+
+impl Lease {
+    fn take() -> Self {
+        let mut tenants = TENANTS.lock();
+        let stripe = (0..STRIPES).min_by_key(|&stripe| tenants[stripe]).unwrap_or(0);
+        tenants[stripe] += 1;
+        Self { stripe }
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        TENANTS.lock()[self.stripe] -= 1;
+    }
+}
