@@ -1,0 +1,178 @@
+//! Building a tree from the bottom up, out of entries that arrive in order.
+
+use std::ops::Range;
+
+use latewood_pager::{PageId, Sharing, Transaction};
+
+use crate::blob::REFERENCE_LEN;
+use crate::deal::{Dealer, Style};
+use crate::error::{Error, Result, damaged};
+use crate::node::{self, Cell, Kind, Node, NodeMut, Payload, compare};
+use crate::run::Run;
+use crate::tree::Tree;
+
+/// The last pages of a level are held back, so that the final deal can give each its minimum.
+const PAGES_HELD_BACK: usize = 3;
+/// A level is looked at again once it has gathered about this many pages.
+const PAGES_PER_FLUSH: usize = 24;
+
+struct Level {
+    run: Run,
+    /// The weight pushed since the last flush.
+    gathered: usize,
+}
+
+/// Loads an empty tree. It keeps a few pages of each level in memory, whatever the tree's size.
+///
+/// Until [`Builder::finish`] the pages belong to no tree, so a builder that is dropped must be
+/// followed by a rollback.
+pub struct Builder<'a> {
+    tree: &'a Tree,
+    txn: &'a Transaction,
+    fill: f64,
+    levels: Vec<Level>,
+    len: u64,
+}
+
+impl Tree {
+    /// Starts a bulk load that makes nodes this full, or as full as the policy demands if that is more.
+    pub fn builder<'a>(&'a self, txn: &'a Transaction, fill: f64) -> Result<Builder<'a>> {
+        check_fill(fill)?;
+        let root = node::read(txn, self.root, Kind::Node, None)?;
+        let root = Node::new(&root);
+        if root.count() > 0 || !root.is_leaf() || root.link().is_some() {
+            return Err(Error::NotEmpty);
+        }
+        let levels = vec![Level { run: Run::new(0), gathered: 0 }];
+        Ok(Builder { tree: self, txn, fill, levels, len: 0 })
+    }
+}
+
+pub(crate) fn check_fill(fill: f64) -> Result<()> {
+    if fill > 0.0 && fill <= 1.0 { Ok(()) } else { Err(Error::InvalidFill(fill)) }
+}
+
+impl Builder<'_> {
+    /// Adds an entry whose key is above all those before. A refused entry leaves the builder as it was.
+    #[inline]
+    pub fn push(&mut self, key: &[u8], value: &[u8]) -> Result<()> {
+        self.tree.check_limits(key.len(), value.len())?;
+        self.push_stored(key, Payload { bytes: value, is_blob: false })
+    }
+
+    /// The same for a value that may be in blob pages already.
+    #[inline]
+    pub(crate) fn push_stored(&mut self, key: &[u8], value: Payload) -> Result<()> {
+        let leaves = &self.levels[0].run;
+        if leaves.len() > 0 && compare(leaves.key(leaves.len() - 1), key).is_ge() {
+            return Err(Error::Unsorted { position: self.len });
+        }
+        let mut reference = [0; REFERENCE_LEN];
+        let mut cell = Cell { key, value, child: None };
+        if self.tree.rules.is_inline(key.len(), value.bytes.len()) {
+            self.tree.note_size(&cell);
+        } else {
+            let op = self.txn.operation(Sharing::Alone);
+            cell = self.tree.prepare_cell(&op, key, value.bytes, &mut reference)?;
+        }
+        self.push_cell(0, cell);
+        self.len += 1;
+        self.flush_if_due(0)
+    }
+
+    #[inline]
+    fn push_cell(&mut self, level: usize, cell: Cell) {
+        self.levels[level].gathered += cell.cost(0, false).max(self.tree.rules.unit);
+        self.levels[level].run.push(cell);
+    }
+
+    #[inline]
+    fn flush_if_due(&mut self, level: usize) -> Result<()> {
+        let is_due = self.levels[level].gathered >= PAGES_PER_FLUSH * self.tree.rules.space;
+        if is_due { self.flush(level) } else { Ok(()) }
+    }
+
+    /// Writes all but the last few pages of a level.
+    fn flush(&mut self, level: usize) -> Result<()> {
+        let run = self.take(level);
+        let pieces = self.pieces_at_fill(&run);
+        let written = pieces.len().saturating_sub(PAGES_HELD_BACK);
+        pieces[..written].iter().try_for_each(|piece| self.emit(&run, piece.clone()))?;
+        self.levels[level] =
+            Level { run: run.slice(pieces[written].start..run.len()), gathered: 0 };
+        Ok(())
+    }
+
+    fn take(&mut self, level: usize) -> Run {
+        std::mem::replace(&mut self.levels[level].run, Run::new(level as u8))
+    }
+
+    /// Cuts a run from the left into pages at the chosen fill. The last may have any size.
+    fn pieces_at_fill(&self, run: &Run) -> Vec<Range<usize>> {
+        let rules = &self.tree.rules;
+        let (minimum, gap) = (rules.minimum(run.level), usize::from(rules.promotes(run.level)));
+        let dealer = Dealer::new(run, rules).filling(self.fill);
+        let mut pieces = Vec::new();
+        let mut start = 0;
+        while start < run.len() {
+            let mut end = dealer.longest_from(start, run.len()).max(start + 1);
+            while end < run.len()
+                && minimum.is_missed_by(end - start, run.size(rules, start..end))
+                && run.fits(rules, start..end + 1)
+            {
+                end += 1;
+            }
+            pieces.push(start..end);
+            start = end + gap;
+        }
+        pieces
+    }
+
+    /// Writes one page, and hands it to the level above with the separator that follows it.
+    fn emit(&mut self, run: &Run, piece: Range<usize>) -> Result<()> {
+        let id = self.write(run, piece.clone(), None)?;
+        let above = usize::from(run.level) + 1;
+        if above == self.levels.len() {
+            self.levels.push(Level { run: Run::new(above as u8), gathered: 0 });
+        }
+        let parent = &mut self.levels[above].run;
+        parent.set_child(parent.len(), Some(id));
+        if piece.end < run.len() {
+            self.flush_if_due(above)?;
+            self.push_cell(above, run.separator(&self.tree.rules, piece.end));
+        }
+        Ok(())
+    }
+
+    fn write(&self, run: &Run, piece: Range<usize>, id: Option<PageId>) -> Result<PageId> {
+        let op = self.txn.operation(Sharing::Alone);
+        let mut page = id.map_or_else(|| op.allocate(), |id| op.exclusive(id))?;
+        run.write(&self.tree.rules, piece, &mut NodeMut(page.bytes_mut()?));
+        Ok(page.id())
+    }
+
+    /// Writes what is held back, and makes the entries the tree's.
+    pub fn finish(mut self) -> Result<()> {
+        let (rules, root) = (&self.tree.rules, self.tree.root);
+        if self.len == 0 {
+            return Ok(());
+        }
+        for level in 0.. {
+            let run = self.take(level);
+            let dealer = Dealer::new(&run, rules);
+            let most = dealer.pieces_of(rules.minimum(run.level).weight);
+            let wanted = self.pieces_at_fill(&run).len().min(most);
+            let deal = |least| dealer.deal_at_least(least, Style::Even);
+            let pieces = deal(wanted).or_else(|| deal(1));
+            let pieces =
+                pieces.ok_or_else(|| damaged(root, "its cells cannot be dealt over pages"))?;
+            if level + 1 == self.levels.len() && pieces.len() == 1 {
+                self.write(&run, run.all(), Some(root))?;
+                break;
+            }
+            pieces.into_iter().try_for_each(|piece| self.emit(&run, piece))?;
+        }
+        self.tree.add_to_len(self.len as i64, Sharing::Alone);
+        Ok(())
+    }
+}

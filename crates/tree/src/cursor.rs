@@ -1,0 +1,303 @@
+//! Walking the entries in either direction.
+//!
+//! The cursor keeps the pages from the root down to its entry. The right page of a pair, and a
+//! leaf's part of an overflow page, are simply one more child after the last cell.
+
+use std::ops::{Bound, Range};
+
+use latewood_pager::{PageRef, ReadPages};
+use smallvec::SmallVec;
+
+use crate::error::{Result, damaged};
+use crate::lookup::Hop;
+use crate::node::{Kind, Node, Payload};
+use crate::policy::{Policy, spilled_range};
+use crate::tree::Tree;
+use crate::value::{Stored, Value};
+
+struct Level<'a> {
+    hop: Hop,
+    page: PageRef<'a>,
+    /// The cells that belong here: all of them, except in an overflow page.
+    cells: Range<usize>,
+    /// The cell that the cursor is on, or the gap before that cell which it went down.
+    at: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Direction {
+    Forward,
+    Backward,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Fresh,
+    OnEntry,
+    /// Ran off the end that lies in this direction.
+    Past(Direction),
+    Failed,
+}
+
+/// A position among the entries of a tree that nothing writes meanwhile.
+///
+/// Each move says whether it ended on an entry. From a fresh cursor `next` goes to the first entry
+/// and `prev` to the last; from past one end, the opposite move comes back. After an error both
+/// say `false` until the cursor is placed again.
+pub struct Cursor<'a, P: ?Sized> {
+    pages: &'a P,
+    root: Hop,
+    policy: Policy,
+    path: SmallVec<[Level<'a>; 5]>,
+    state: State,
+    key: Vec<u8>,
+    value: Range<usize>,
+    is_blob: bool,
+}
+
+impl Tree {
+    /// A cursor that is not on an entry yet.
+    pub fn cursor<'a, P: ReadPages + ?Sized>(&self, pages: &'a P) -> Cursor<'a, P> {
+        Cursor {
+            pages,
+            root: Hop::root(self.root),
+            policy: self.rules.policy,
+            path: SmallVec::new(),
+            state: State::Fresh,
+            key: Vec::new(),
+            value: 0..0,
+            is_blob: false,
+        }
+    }
+}
+
+impl<'a, P: ReadPages + ?Sized> Cursor<'a, P> {
+    /// Goes to the first entry.
+    pub fn first(&mut self) -> Result<bool> {
+        self.seek(Bound::Unbounded)
+    }
+
+    /// Goes to the last entry.
+    pub fn last(&mut self) -> Result<bool> {
+        self.seek_back(Bound::Unbounded)
+    }
+
+    /// Goes to the first entry of a range that starts at `start`.
+    pub fn seek(&mut self, start: Bound<&[u8]>) -> Result<bool> {
+        self.place(start, Direction::Forward)
+    }
+
+    /// Goes to the last entry of a range that ends at `end`.
+    pub fn seek_back(&mut self, end: Bound<&[u8]>) -> Result<bool> {
+        self.place(end, Direction::Backward)
+    }
+
+    /// Goes to the next entry.
+    #[allow(clippy::should_implement_trait, reason = "an iterator cannot lend its key")]
+    #[inline]
+    pub fn next(&mut self) -> Result<bool> {
+        self.step(Direction::Forward)
+    }
+
+    /// Goes to the previous entry.
+    #[inline]
+    pub fn prev(&mut self) -> Result<bool> {
+        self.step(Direction::Backward)
+    }
+
+    /// Whether the last move ended on an entry.
+    #[inline]
+    pub fn is_on_entry(&self) -> bool {
+        self.state == State::OnEntry
+    }
+
+    /// The entry's key. The cursor must be on an entry.
+    #[inline]
+    pub fn key(&self) -> &[u8] {
+        &self.key
+    }
+
+    /// The entry's value. The cursor must be on an entry.
+    #[inline]
+    pub fn value(&self) -> Stored<'_> {
+        let level = self.path.last().expect("the cursor is on an entry");
+        let bytes = &level.page[self.value.clone()];
+        Stored::new(Payload { bytes, is_blob: self.is_blob }, level.hop.id)
+    }
+
+    /// The entry's value, pinned anew so that it outlives the cursor's next move.
+    pub fn pinned_value(&self) -> Result<Value<'a>> {
+        let level = self.path.last().expect("the cursor is on an entry");
+        Ok(Value::new(level.hop.read(self.pages)?, level.hop.id, level.at))
+    }
+
+    #[inline(always)]
+    fn step(&mut self, direction: Direction) -> Result<bool> {
+        // The path is empty unless the cursor is on an entry.
+        if let Some(level) = self.path.last_mut() {
+            let node = Node::new(&level.page);
+            let at = match direction {
+                Direction::Forward => level.at + 1,
+                Direction::Backward => level.at.wrapping_sub(1),
+            };
+            if node.is_leaf() && level.cells.contains(&at) {
+                level.at = at;
+                self.key.truncate(node.prefix().len());
+                let parts = node.append_suffix(at, false, &mut self.key);
+                (self.value, self.is_blob) = (parts.value, parts.is_blob);
+                return Ok(true);
+            }
+        }
+        self.step_across_pages(direction)
+    }
+
+    #[inline(never)]
+    fn step_across_pages(&mut self, direction: Direction) -> Result<bool> {
+        match self.state {
+            State::OnEntry => {
+                self.top().at += usize::from(direction == Direction::Forward);
+                let moved = self.travel(direction, true, true);
+                self.finish(moved, direction)
+            }
+            State::Failed => Ok(false),
+            State::Past(end) if end == direction => Ok(false),
+            State::Past(_) | State::Fresh => self.place(Bound::Unbounded, direction),
+        }
+    }
+
+    fn place(&mut self, bound: Bound<&[u8]>, direction: Direction) -> Result<bool> {
+        self.path.clear();
+        let moved = self.enter(self.root, direction).and_then(|()| match bound {
+            Bound::Unbounded => self.travel(direction, true, false),
+            Bound::Included(key) => self.descend(key, true, direction),
+            Bound::Excluded(key) => self.descend(key, false, direction),
+        });
+        self.finish(moved, direction)
+    }
+
+    fn finish(&mut self, moved: Result<bool>, direction: Direction) -> Result<bool> {
+        self.state = match moved {
+            Ok(true) => State::OnEntry,
+            Ok(false) => State::Past(direction),
+            Err(_) => State::Failed,
+        };
+        if !self.is_on_entry() {
+            self.path.clear();
+        }
+        moved
+    }
+
+    fn descend(&mut self, key: &[u8], is_included: bool, direction: Direction) -> Result<bool> {
+        let policy = self.policy;
+        let enters_gap = loop {
+            let level = self.top();
+            let node = Node::new(&level.page);
+            let gap = match node.search(key) {
+                Ok(index) if policy.holds_entries(node.level()) && level.cells.contains(&index) => {
+                    level.at = index;
+                    if is_included {
+                        return self.land(None);
+                    }
+                    level.at += usize::from(direction == Direction::Forward);
+                    break true;
+                }
+                Ok(index) => index + 1,
+                Err(index) => index,
+            };
+            level.at = gap.clamp(level.cells.start, level.cells.end);
+            if !self.enter_gap(direction)? {
+                break false;
+            }
+        };
+        self.key.clear();
+        self.key.extend_from_slice(key);
+        self.travel(direction, enters_gap, true)
+    }
+
+    /// Moves from the gap that the top level is at to the nearest entry, which must lie beyond the
+    /// present key if `has_key`.
+    fn travel(
+        &mut self,
+        direction: Direction,
+        mut enters_gap: bool,
+        has_key: bool,
+    ) -> Result<bool> {
+        while !self.path.is_empty() {
+            if enters_gap && self.enter_gap(direction)? {
+                continue;
+            }
+            let policy = self.policy;
+            let level = self.top();
+            let is_forward = direction == Direction::Forward;
+            enters_gap = level.at != if is_forward { level.cells.end } else { level.cells.start };
+            if !enters_gap {
+                self.path.pop();
+                continue;
+            }
+            level.at -= usize::from(!is_forward);
+            if policy.holds_entries(Node::new(&level.page).level()) {
+                return self.land(has_key.then_some(direction));
+            }
+            level.at += usize::from(is_forward);
+        }
+        Ok(false)
+    }
+
+    /// Goes down the gap that the top level is at, if it leads anywhere.
+    fn enter_gap(&mut self, direction: Direction) -> Result<bool> {
+        let level = &self.path[self.path.len() - 1];
+        let node = Node::new(&level.page);
+        let Some(hop) = level.hop.onward(&self.policy, &node, level.at)? else { return Ok(false) };
+        self.enter(hop, direction)?;
+        Ok(true)
+    }
+
+    fn enter(&mut self, hop: Hop, direction: Direction) -> Result<()> {
+        let page = hop.read(self.pages)?;
+        let node = Node::new(&page);
+        let cells = if hop.kind == Kind::Overflow { self.spilled(&node) } else { 0..node.count() };
+        // Every leaf then has an entry to show whether the walk advances, so no walk is endless.
+        if cells.is_empty() && !self.path.is_empty() {
+            return Err(damaged(hop.id, "it has no keys where its parent promises some"));
+        }
+        let at = if direction == Direction::Forward { cells.start } else { cells.end };
+        self.path.push(Level { hop, page, cells, at });
+        Ok(())
+    }
+
+    /// The cells of an overflow page that belong to the leaf on top of the path.
+    fn spilled(&self, overflow: &Node) -> Range<usize> {
+        let mut levels = self.path.iter().rev().map(|level| (Node::new(&level.page), level.at));
+        let (leaf, _) = levels.next().expect("an overflow page is entered from a leaf");
+        let parent = levels.next().filter(|(parent, slot)| *slot < parent.count());
+        spilled_range(overflow, &leaf, parent.map(|(parent, slot)| parent.key(slot)).as_deref())
+    }
+
+    /// Takes the entry that the top level is at, which must be `beyond` the present key.
+    fn land(&mut self, beyond: Option<Direction>) -> Result<bool> {
+        let level = &self.path[self.path.len() - 1];
+        let node = Node::new(&level.page);
+        let (previous_len, value) = (self.key.len(), &mut self.value);
+        self.key.extend_from_slice(node.prefix());
+        let parts = node.append_suffix(level.at, false, &mut self.key);
+        (*value, self.is_blob) = (parts.value, parts.is_blob);
+
+        let (previous, key) = self.key.split_at(previous_len);
+        let is_in_order = beyond.is_none_or(|direction| match direction {
+            Direction::Forward => key > previous,
+            Direction::Backward => key < previous,
+        });
+        self.key.drain(..previous_len);
+        if !is_in_order {
+            return Err(damaged(
+                level.hop.id,
+                "its keys are out of order with those of another page",
+            ));
+        }
+        Ok(true)
+    }
+
+    fn top(&mut self) -> &mut Level<'a> {
+        self.path.last_mut().expect("the path starts at the root")
+    }
+}

@@ -1,0 +1,206 @@
+//! Where to cut a run into pages.
+//!
+//! Every split, merge, shift and share is one deal: a [`Style`] says where each cut should fall,
+//! and the cut is then moved as little as it takes for every piece to fit a page with the prefix
+//! that it would have there.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use crate::rules::Rules;
+use crate::run::Run;
+
+/// The cells of each page. Where the level promotes separators, one cell lies between two pieces.
+pub(crate) type Pieces = SmallVec<[Range<usize>; 8]>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Style {
+    Even,
+    /// Fill pages from the left, and leave the later ones just their minimum.
+    PackLeft,
+    /// The same from the right.
+    PackRight,
+}
+
+/// A run, weighed and ready to be cut.
+pub(crate) struct Dealer<'a> {
+    run: &'a Run,
+    rules: &'a Rules,
+    /// The weight before each cell, and then that of them all.
+    before: Vec<usize>,
+    /// The cells between two pieces: 1 or 0.
+    gap: usize,
+    space: usize,
+    max_keys: usize,
+    /// Whether a page must also hold the separator after it, as the left page of a pair does.
+    keeps_separators: bool,
+}
+
+impl<'a> Dealer<'a> {
+    pub(crate) fn new(run: &'a Run, rules: &'a Rules) -> Self {
+        let prefix_len = run.prefix(rules, run.all()).len();
+        let mut before = Vec::with_capacity(run.len() + 1);
+        let mut total = 0;
+        before.push(total);
+        before.extend(run.costs(run.all(), prefix_len).map(|cost| {
+            total += cost.max(rules.unit);
+            total
+        }));
+        let gap = usize::from(rules.promotes(run.level));
+        let (space, max_keys) = (rules.space, rules.max_keys);
+        Dealer { run, rules, before, gap, space, max_keys, keeps_separators: false }
+    }
+
+    /// Lets no piece take more than this share of a page.
+    pub(crate) fn filling(self, share: f64) -> Self {
+        let scaled = |limit: usize| (limit as f64 * share).round() as usize;
+        let max_keys =
+            if self.rules.unit == 0 { self.max_keys } else { scaled(self.rules.max_keys) };
+        Dealer { space: scaled(self.rules.space), max_keys, ..self }
+    }
+
+    pub(crate) fn for_pair(self) -> Self {
+        Dealer { keeps_separators: self.gap == 1, ..self }
+    }
+
+    pub(crate) fn weight(&self, range: Range<usize>) -> usize {
+        self.before[range.end] - self.before[range.start]
+    }
+
+    /// What a separator that goes to the parent takes out of the run, on average.
+    pub(crate) fn gap_weight(&self) -> usize {
+        self.gap * self.weight(self.run.all()) / self.run.len().max(1)
+    }
+
+    /// How many pieces of this weight the run has cells for.
+    pub(crate) fn pieces_of(&self, weight: usize) -> usize {
+        (self.weight(self.run.all()) + self.gap_weight()) / (weight + self.gap_weight()).max(1)
+    }
+
+    /// Whether the run makes this many pages without one falling below the minimum.
+    pub(crate) fn has_enough_for(&self, pages: usize) -> bool {
+        self.has_cells_for(pages) && self.pieces_of(self.minimum()) >= pages
+    }
+
+    /// Deals over the fewest pages that will do, but no fewer than `least`.
+    pub(crate) fn deal_at_least(&self, least: usize, style: Style) -> Option<Pieces> {
+        let counts = (least.max(1)..).take_while(|&pages| self.has_cells_for(pages));
+        counts.into_iter().find_map(|pages| self.deal(pages, style))
+    }
+
+    /// Deals over exactly this many pages, if the run fits them.
+    pub(crate) fn deal(&self, pages: usize, style: Style) -> Option<Pieces> {
+        if !self.has_cells_for(pages) {
+            return None;
+        }
+        let style = if self.has_enough_for(pages) { style } else { Style::Even };
+        if style == Style::Even {
+            let pieces = self.cut(pages, |start, after| Some(self.wish(style, start, after)))?;
+            if pieces.iter().all(|piece| self.fits(piece.clone())) {
+                return Some(pieces);
+            }
+        }
+        let earliest = self.earliest_ends(pages)?;
+        self.cut(pages, |start, after| {
+            let end = self.wish(style, start, after).max(earliest[after]);
+            let end = if self.fits(start..end) { end } else { self.longest_from(start, end) };
+            (end > start && end >= earliest[after]).then_some(end)
+        })
+    }
+
+    /// The end of the longest piece from `start` that fits and ends at or before `limit`.
+    pub(crate) fn longest_from(&self, start: usize, limit: usize) -> usize {
+        // Doubling first keeps the cost to that of a few pages, however long the run is.
+        let mut reach = 32;
+        while start + reach < limit && self.fits(start..start + reach) {
+            reach *= 2;
+        }
+        first_where(start + 1..limit.min(start + reach) + 1, |end| !self.fits(start..end)) - 1
+    }
+
+    /// Whether a piece has no room for another cell of its average size.
+    pub(crate) fn is_full(&self, piece: Range<usize>) -> bool {
+        let size = self.run.size(self.rules, piece.clone());
+        piece.len() >= self.max_keys || size + size / piece.len().max(1) > self.space
+    }
+
+    /// The end of the shortest piece from `start` that has this weight, or of the run.
+    pub(crate) fn end_of_weight(&self, start: usize, weight: usize) -> usize {
+        first_where(start..self.run.len(), |end| self.weight(start..end) >= weight)
+    }
+
+    /// Asks `end_of` for each piece in turn, given its start and the number of pieces after it.
+    fn cut(&self, pages: usize, end_of: impl Fn(usize, usize) -> Option<usize>) -> Option<Pieces> {
+        let mut pieces = Pieces::new();
+        let mut start = 0;
+        for after in (0..pages).rev() {
+            let end = end_of(start, after)?;
+            pieces.push(start..end);
+            start = end + self.gap;
+        }
+        Some(pieces)
+    }
+
+    /// Where the style would end a piece, leaving a cell at least for each of the pieces after it.
+    fn wish(&self, style: Style, start: usize, after: usize) -> usize {
+        let len = self.run.len();
+        if after == 0 {
+            return len;
+        }
+        let rest = self.weight(start..len).saturating_sub(after * self.gap_weight());
+        let end = match style {
+            Style::Even => {
+                let over = self.end_of_weight(start, rest.div_ceil(after + 1)).max(start + 1);
+                let miss = |end| (self.weight(start..end) * (after + 1)).abs_diff(rest);
+                if miss(over - 1) < miss(over) { over - 1 } else { over }
+            }
+            Style::PackLeft => {
+                let most = rest.saturating_sub(after * self.minimum());
+                self.end_of_weight(start, most + 1) - 1
+            }
+            Style::PackRight => self.end_of_weight(start, self.minimum()),
+        };
+        end.clamp(start + 1, len - after * (1 + self.gap))
+    }
+
+    /// For each number of pieces that follow a piece, how far it must reach for them to fit.
+    fn earliest_ends(&self, pages: usize) -> Option<SmallVec<[usize; 8]>> {
+        let mut ends = SmallVec::new();
+        let mut end = self.run.len();
+        for before in (1..pages).rev() {
+            ends.push(end);
+            let lowest = (before * (1 + self.gap)).max(end.saturating_sub(self.max_keys));
+            let start = first_where(lowest..end, |start| self.fits(start..end));
+            if start >= end {
+                return None;
+            }
+            end = start - self.gap;
+        }
+        ends.push(end);
+        self.fits(0..end).then_some(ends)
+    }
+
+    fn fits(&self, piece: Range<usize>) -> bool {
+        let kept = usize::from(self.keeps_separators && piece.end < self.run.len());
+        piece.len() <= self.max_keys
+            && self.run.size(self.rules, piece.start..piece.end + kept) <= self.space
+    }
+
+    fn has_cells_for(&self, pages: usize) -> bool {
+        self.run.len() + self.gap >= pages * (1 + self.gap)
+    }
+
+    fn minimum(&self) -> usize {
+        self.rules.minimum(self.run.level).weight
+    }
+}
+
+/// The first number in `range` for which a test holds that holds for all later ones, or its end.
+fn first_where(mut range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
+    while range.start < range.end {
+        let middle = range.start + range.len() / 2;
+        if holds(middle) { range.end = middle } else { range.start = middle + 1 }
+    }
+    range.end
+}

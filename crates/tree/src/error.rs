@@ -1,0 +1,72 @@
+//! What can go wrong in a tree.
+
+use latewood_pager::PageId;
+
+/// The result of a tree operation.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a tree operation failed.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// A page could not be read or written, or is damaged.
+    #[error(transparent)]
+    Pager(#[from] latewood_pager::Error),
+
+    /// A key is longer than the page size allows.
+    #[error("a key of {size} bytes is over the limit of {limit}; {}", remedy(*page_size_needed))]
+    KeyTooLong {
+        /// The key's length.
+        size: usize,
+        /// The longest key at this page size.
+        limit: usize,
+        /// The smallest page size that takes the key, if any does.
+        page_size_needed: Option<usize>,
+    },
+
+    /// A value is longer than any tree stores.
+    #[error("a value of {size} bytes is over the limit of {limit}")]
+    ValueTooLong {
+        /// The value's length.
+        size: usize,
+        /// The longest value.
+        limit: usize,
+    },
+
+    /// A bulk load was given a key that is not above the one before it.
+    #[error("the key at position {position} (counting from 0) is not above the key before it")]
+    Unsorted {
+        /// How many entries came before the offending one.
+        position: u64,
+    },
+
+    /// A bulk load was aimed at a tree that has entries.
+    #[error("a bulk load needs an empty table")]
+    NotEmpty,
+
+    /// A bulk load was asked for a fill that is not a share of a page.
+    #[error("a fill must be above 0 and at most 1, not {0}")]
+    InvalidFill(f64),
+
+    /// A stored tree descriptor makes no sense.
+    #[error("a table's descriptor is damaged: {0}")]
+    BadDescriptor(&'static str),
+}
+
+impl Error {
+    /// Whether the failed call certainly left the tree as it was, so that the transaction can go on.
+    pub fn changed_nothing(&self) -> bool {
+        !matches!(self, Error::Pager(_))
+    }
+}
+
+fn remedy(page_size_needed: Option<usize>) -> String {
+    match page_size_needed {
+        Some(page_size) => format!("it needs pages of {page_size} bytes"),
+        None => "no page size takes it".to_owned(),
+    }
+}
+
+#[cold]
+pub(crate) fn damaged(page: PageId, cause: impl Into<String>) -> Error {
+    latewood_pager::Error::damaged_page(page, cause).into()
+}

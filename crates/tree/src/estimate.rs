@@ -1,0 +1,99 @@
+//! Guessing how many entries a range has, from the paths to its two ends.
+//!
+//! The two paths show how many children lie between them at each level, and are a sample of each
+//! level's fanout. The tree's length then corrects that sample, evenly over the levels.
+
+use std::ops::Bound;
+
+use latewood_pager::ReadPages;
+
+use crate::KeyRange;
+use crate::error::Result;
+use crate::lookup::Hop;
+use crate::node::{Kind, Node};
+use crate::tree::Tree;
+
+/// Where a path crosses a node, in children or, for a leaf, in entries.
+#[derive(Clone, Copy, Default)]
+struct Crossing {
+    before: usize,
+    width: usize,
+}
+
+impl Tree {
+    /// About how many entries lie in a range. It reads two paths from the root.
+    pub fn estimate<P: ReadPages + ?Sized>(&self, pages: &P, range: KeyRange) -> Result<u64> {
+        if range == (Bound::Unbounded, Bound::Unbounded) {
+            return Ok(self.len());
+        }
+        let start = self.crossings(pages, range.0, false)?;
+        let end = self.crossings(pages, range.1, true)?;
+        let levels: Vec<_> = start.into_iter().zip(end).rev().collect();
+        let Some(parting) = levels.iter().rposition(|(a, b)| a.before != b.before) else {
+            return Ok(0);
+        };
+        if levels[parting].0.before > levels[parting].1.before {
+            return Ok(0);
+        }
+
+        // In the classic layout each child brings the entry beside it.
+        let beside = if self.policy().is_classic() { 1.0 } else { 0.0 };
+        let fanout = |level: usize| {
+            let (a, b) = levels[level];
+            (a.width + b.width) as f64 / 2.0 + if level == 0 { beside } else { 0.0 }
+        };
+        let sampled: f64 = (0..levels.len()).map(fanout).product();
+        let below_root = (levels.len() - 1).max(1) as f64;
+        let correction = (self.len() as f64 / sampled).powf(1.0 / below_root);
+
+        let (mut total, mut entries_per_child) = (0.0, 1.0);
+        for (level, (a, b)) in levels.iter().enumerate().take(parting + 1) {
+            let spanned = if level == parting { b.before } else { a.width + b.before } - a.before;
+            // The child that the start lies in is counted at the level below.
+            total += (spanned - usize::from(level > 0)) as f64 * entries_per_child;
+            entries_per_child *= fanout(level) * correction;
+        }
+        Ok(self.len().min(total.round() as u64))
+    }
+
+    /// The path to one end of a range, from the root down. A pair counts as one node.
+    fn crossings<P: ReadPages + ?Sized>(
+        &self,
+        pages: &P,
+        bound: Bound<&[u8]>,
+        is_end: bool,
+    ) -> Result<Vec<Crossing>> {
+        let gap_in = |node: &Node| match bound {
+            Bound::Unbounded => {
+                if is_end {
+                    node.count()
+                } else {
+                    0
+                }
+            }
+            Bound::Included(key) | Bound::Excluded(key) => {
+                let is_after = is_end == matches!(bound, Bound::Included(_));
+                node.search(key).map_or_else(|gap| gap, |at| at + usize::from(is_after))
+            }
+        };
+        let (mut path, mut crossing) = (Vec::new(), Crossing::default());
+        let (mut next, mut below) = (Some(Hop::root(self.root)), None);
+        while let Some(hop) = next {
+            let page = hop.read(pages)?;
+            let node = Node::new(&page);
+            let gap = gap_in(&node);
+            let link = hop.onward(&self.rules.policy, &node, node.count())?;
+            next = link.filter(|link| link.is_link && link.kind == Kind::Node);
+            crossing.width += node.count() + usize::from(!node.is_leaf() && next.is_none());
+            if below.is_none() {
+                crossing.before += gap;
+                below = hop.onward(&self.rules.policy, &node, gap)?.filter(|hop| !hop.is_link);
+            }
+            if next.is_none() {
+                path.push(std::mem::take(&mut crossing));
+                next = below.take();
+            }
+        }
+        Ok(path)
+    }
+}

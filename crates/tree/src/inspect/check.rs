@@ -1,0 +1,177 @@
+//! The checker: every invariant of a tree and of its policy.
+//!
+//! The walk itself checks kinds, levels, links and the order of keys between pages.
+
+use latewood_pager::{PageId, ReadPages};
+
+use super::walk::{Group, Role, Subtree, Visitor, walk};
+use crate::error::{Error, Result, damaged};
+use crate::node::{Node, Payload, ensure, validate};
+use crate::policy::{Full, Threshold};
+use crate::run::Run;
+use crate::tree::Tree;
+use crate::value::Stored;
+
+struct Checker<'a, P: ?Sized, F> {
+    tree: &'a Tree,
+    pages: &'a P,
+    owns: F,
+    entries: u64,
+    /// Whether the whole tree is a root and two leaves.
+    has_two_leaves: bool,
+}
+
+impl Tree {
+    /// Verifies the whole tree, blobs included, and calls `owns` once for each page that it uses.
+    pub fn check<P, E>(&self, pages: &P, owns: impl FnMut(PageId) -> Result<(), E>) -> Result<(), E>
+    where
+        P: ReadPages + ?Sized,
+        E: From<Error>,
+    {
+        let mut checker = Checker { tree: self, pages, owns, entries: 0, has_two_leaves: false };
+        walk(pages, &self.rules, Subtree::root(self.root), &mut checker)?;
+        if checker.entries != self.len() {
+            let cause =
+                format!("its tree has {} entries, but counts {}", checker.entries, self.len());
+            return Err(damaged(self.root, cause).into());
+        }
+        Ok(())
+    }
+}
+
+impl<P, F, E> Visitor for Checker<'_, P, F>
+where
+    P: ReadPages + ?Sized,
+    F: FnMut(PageId) -> Result<(), E>,
+    E: From<Error>,
+{
+    type Error = E;
+
+    fn node(&mut self, at: &Subtree, node: &Node) -> Result<(), E> {
+        if at.role == Role::Root {
+            self.has_two_leaves = node.level() == 1 && node.count() == 1;
+        }
+        let run = Run::of(node);
+        let checked = self.check_cells(node, &run).and_then(|()| self.check_marks(at.role, node));
+        let checked =
+            checked.map_err(str::to_owned).and_then(|()| self.check_fill(at.role, node, &run));
+        checked.map_err(|cause| damaged(at.hop.id, cause))?;
+        (self.owns)(at.hop.id)
+    }
+
+    fn entry(&mut self, _key: &[u8], value: Payload, page: PageId) -> Result<(), E> {
+        self.entries += 1;
+        if let Stored::Blob(mut blob) = Stored::new(value, page) {
+            while let Some(id) = blob.next_page()? {
+                blob.next_chunk(self.pages)?;
+                (self.owns)(id)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, group: &Group, overflow: &Node) -> Result<(), E> {
+        self.check_group(group, overflow).map_err(|cause| damaged(group.overflow, cause))?;
+        (self.owns)(group.overflow)
+    }
+}
+
+impl<P: ?Sized, F> Checker<'_, P, F> {
+    fn check_cells(&self, node: &Node, run: &Run) -> Result<(), &'static str> {
+        // A page that has stayed in memory since it was written has not been validated yet.
+        validate(node.bytes())?;
+        let (rules, level) = (&self.tree.rules, node.level());
+        ensure(rules.truncates_prefix(level) || node.prefix().is_empty(), "it may have no prefix")?;
+        ensure(
+            run.costs(run.all(), 0).all(|cost| cost <= self.tree.largest_cell(level)),
+            "it has a cell larger than its table has stored",
+        )?;
+        let is_allowed = |value: Payload, key_len| match rules.policy.holds_entries(level) {
+            true => rules.is_inline(key_len, value.bytes.len()),
+            false => value.bytes.is_empty(),
+        };
+        ensure(
+            run.cells(run.all()).all(|cell| is_allowed(cell.value, cell.key.len())),
+            "it has a value that does not belong in it",
+        )
+    }
+
+    fn check_marks(&self, role: Role, node: &Node) -> Result<(), &'static str> {
+        let policy = &self.tree.rules.policy;
+        let is_half = matches!(role, Role::LeftHalf | Role::RightHalf);
+        ensure(
+            node.flag().is_none() || policy.makes_pairs(),
+            "it is flagged, but its policy has no pairs",
+        )?;
+        ensure(node.flag().is_none() || !is_half, "it is half of a pair, and flagged too")?;
+        ensure(
+            !node.has_spilled() || policy.spills() && node.link().is_some(),
+            "it has spilled, but has no overflow page",
+        )?;
+        if policy.full == Full::OverflowSimple {
+            ensure(
+                node.link().is_none() || node.has_spilled(),
+                "it has an overflow page for nothing",
+            )?;
+        }
+        if policy.makes_pairs() {
+            let agrees = node.link().is_some() == (role == Role::LeftHalf);
+            ensure(agrees, "it and its parent disagree on whether it is a pair")?;
+        }
+        let has_other_child =
+            !node.is_leaf() && node.link().is_some_and(|link| link != node.child(node.count()));
+        ensure(!has_other_child, "its middle key does not lead to its link")
+    }
+
+    /// While only the order has ever made a node full, the papers' bounds hold exactly. Otherwise a
+    /// node must have the weight that even dealing guarantees, given the largest cell so far.
+    fn check_fill(&self, role: Role, node: &Node, run: &Run) -> Result<(), String> {
+        let (rules, level) = (&self.tree.rules, node.level());
+        let keys = node.count() - usize::from(role == Role::LeftHalf && rules.promotes(level));
+        if keys > rules.max_keys {
+            return Err(format!("it has {keys} keys, and its order allows {}", rules.max_keys));
+        }
+        if role == Role::Root {
+            return Ok(());
+        }
+        let least = if self.tree.counts_only() { self.least_keys(node) } else { 1 };
+        if keys < least {
+            return Err(format!("it has {keys} keys, and its policy demands {least}"));
+        }
+        let weight: usize = run.costs(run.all(), 0).map(|cost| cost.max(rules.unit)).sum();
+        let least = rules.guaranteed_weight(level, self.tree.largest_cell(level));
+        if weight < least {
+            return Err(format!("its cells weigh {weight} bytes, and its policy demands {least}"));
+        }
+        Ok(())
+    }
+
+    fn least_keys(&self, node: &Node) -> usize {
+        let rules = &self.tree.rules;
+        let minimum = rules.minimum(node.level()).keys;
+        match rules.policy.full {
+            _ if !node.is_leaf() => minimum,
+            Full::OverflowSimple if node.has_spilled() => rules.max_keys,
+            // These come from a plain deal, which promises only half.
+            Full::Overflow if node.link().is_none() => rules.max_keys / 2,
+            _ if rules.policy.bound == Threshold::TwoThirds && self.has_two_leaves => {
+                rules.max_keys / 2
+            }
+            _ => minimum,
+        }
+    }
+
+    fn check_group(&self, group: &Group, overflow: &Node) -> Result<(), &'static str> {
+        let rules = &self.tree.rules;
+        self.check_cells(overflow, &Run::of(overflow))?;
+        ensure(overflow.link().is_none(), "it is an overflow page with a link")?;
+        ensure(overflow.count() <= rules.max_keys, "it has more keys than its order allows")?;
+        ensure(overflow.count() == group.spilled, "it has keys that belong to none of its leaves")?;
+        ensure(group.leaves.len() <= rules.policy.group(), "too many leaves share it")?;
+        let found = (group.leaves.first().copied(), group.leaves.len());
+        ensure(
+            overflow.group() == found,
+            "the leaves that link to it are not the group that it records",
+        )
+    }
+}

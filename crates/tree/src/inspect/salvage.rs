@@ -1,0 +1,79 @@
+//! Reading whatever can still be read.
+
+use std::ops::Bound;
+
+use latewood_pager::{PageId, ReadPages};
+
+use super::walk::{Subtree, Visitor, walk};
+use crate::KeyRange;
+use crate::error::{Error, Result};
+use crate::node::Payload;
+use crate::tree::Tree;
+use crate::value::Stored;
+
+/// What salvage comes upon.
+#[derive(Debug)]
+pub enum Salvaged<'a> {
+    /// An entry that was read whole.
+    Entry {
+        /// Its key.
+        key: &'a [u8],
+        /// Its value.
+        value: &'a [u8],
+    },
+    /// Whatever entries there were in a range are lost.
+    Lost {
+        /// The range. For a damaged blob it is that of one key.
+        range: KeyRange<'a>,
+        /// What is wrong.
+        cause: Error,
+    },
+}
+
+struct Salvager<'a, P: ?Sized, F> {
+    pages: &'a P,
+    found: F,
+    value: Vec<u8>,
+}
+
+impl Tree {
+    /// Calls `found` with every readable entry and every lost range, in key order. Only an error
+    /// from `found` itself stops it.
+    pub fn salvage<P, E>(
+        &self,
+        pages: &P,
+        found: impl FnMut(Salvaged) -> Result<(), E>,
+    ) -> Result<(), E>
+    where
+        P: ReadPages + ?Sized,
+        E: From<Error>,
+    {
+        let mut salvager = Salvager { pages, found, value: Vec::new() };
+        walk(pages, &self.rules, Subtree::root(self.root), &mut salvager)
+    }
+}
+
+impl<P, F, E> Visitor for Salvager<'_, P, F>
+where
+    P: ReadPages + ?Sized,
+    F: FnMut(Salvaged) -> Result<(), E>,
+    E: From<Error>,
+{
+    type Error = E;
+
+    fn entry(&mut self, key: &[u8], value: Payload, page: PageId) -> Result<(), E> {
+        self.value.clear();
+        match Stored::new(value, page).read_into(self.pages, &mut self.value) {
+            Ok(()) => (self.found)(Salvaged::Entry { key, value: &self.value }),
+            Err(cause) => self.lost((Bound::Included(key), Bound::Included(key)), cause),
+        }
+    }
+
+    fn lost(&mut self, range: KeyRange, cause: Error) -> Result<(), E> {
+        // A leaf that had spilled nothing loses nothing with its overflow page.
+        if matches!(range, (Bound::Excluded(start), Bound::Included(end)) if start == end) {
+            return Ok(());
+        }
+        (self.found)(Salvaged::Lost { range, cause })
+    }
+}

@@ -1,0 +1,107 @@
+//! How large and how full a tree is.
+
+use latewood_pager::{PageId, ReadPages};
+
+use super::walk::{Group, Subtree, Visitor, walk};
+use crate::error::{Error, Result};
+use crate::node::{Node, Payload};
+use crate::rules::Rules;
+use crate::tree::Tree;
+use crate::value::Stored;
+
+/// The figures of a whole tree.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Stats {
+    /// The number of entries.
+    pub entries: u64,
+    /// The number of levels; 1 for a lone leaf.
+    pub height: usize,
+    /// Every page of the tree, blob pages included.
+    pub pages: u64,
+    /// Leaves and overflow pages.
+    pub leaf_pages: u64,
+    /// Srinivasan's overflow pages.
+    pub overflow_pages: u64,
+    /// The pages of large values.
+    pub blob_pages: u64,
+    /// How full the leaf pages are, from 0 to 1.
+    pub fill: f64,
+    /// The pairs whose parents have not split yet.
+    pub pending_splits: u64,
+    /// The figures of each level, the leaves first.
+    pub levels: Vec<LevelStats>,
+}
+
+/// The figures of one level. Overflow pages count with the leaves.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LevelStats {
+    /// The number of pages.
+    pub pages: u64,
+    /// The entries or separators in them.
+    pub keys: u64,
+    /// The bytes in use after their headers.
+    pub bytes: u64,
+    /// The share of their room in use: by count where the policy has an order, and else by bytes.
+    pub fill: f64,
+}
+
+struct Tally<'a> {
+    rules: &'a Rules,
+    stats: Stats,
+}
+
+impl Tree {
+    /// Measures the tree. It reads every node, but no blob page.
+    pub fn stats<P: ReadPages + ?Sized>(&self, pages: &P) -> Result<Stats> {
+        let rules = &self.rules;
+        let mut tally = Tally { rules, stats: Stats::default() };
+        walk(pages, rules, Subtree::root(self.root), &mut tally)?;
+
+        let mut stats = tally.stats;
+        for level in &mut stats.levels {
+            let (used, room) = match rules.policy.order {
+                Some(_) => (level.keys, rules.max_keys),
+                None => (level.bytes, rules.space),
+            };
+            level.fill = used as f64 / (level.pages * room as u64) as f64;
+        }
+        stats.height = stats.levels.len();
+        stats.pages = stats.blob_pages + stats.levels.iter().map(|level| level.pages).sum::<u64>();
+        (stats.leaf_pages, stats.fill) = (stats.levels[0].pages, stats.levels[0].fill);
+        Ok(stats)
+    }
+}
+
+impl Tally<'_> {
+    fn add(&mut self, node: &Node) {
+        let (levels, index) = (&mut self.stats.levels, usize::from(node.level()));
+        levels.resize(levels.len().max(index + 1), LevelStats::default());
+        levels[index].pages += 1;
+        levels[index].keys += node.count() as u64;
+        levels[index].bytes += node.used() as u64;
+    }
+}
+
+impl Visitor for Tally<'_> {
+    type Error = Error;
+
+    fn node(&mut self, _at: &Subtree, node: &Node) -> Result<()> {
+        self.add(node);
+        self.stats.pending_splits += u64::from(node.flag().is_some());
+        Ok(())
+    }
+
+    fn entry(&mut self, _key: &[u8], value: Payload, page: PageId) -> Result<()> {
+        self.stats.entries += 1;
+        if let Stored::Blob(blob) = Stored::new(value, page) {
+            self.stats.blob_pages += blob.page_count(self.rules.page_size()) as u64;
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, _group: &Group, overflow: &Node) -> Result<()> {
+        self.add(overflow);
+        self.stats.overflow_pages += 1;
+        Ok(())
+    }
+}

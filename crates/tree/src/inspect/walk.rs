@@ -1,0 +1,228 @@
+//! Visiting every page and entry of a subtree in key order.
+//!
+//! A node must have keys, all within the range that its parent gives it. No page can do so for two
+//! ranges, so even in a damaged tree the walk enters each page at most once.
+
+use std::ops::{Bound, Range, RangeBounds};
+
+use latewood_pager::{PageId, PageRef, ReadPages};
+
+use crate::KeyRange;
+use crate::error::{Error, Result, damaged};
+use crate::lookup::Hop;
+use crate::node::{self, Kind, Node, Payload};
+use crate::policy::spilled_range;
+use crate::rules::Rules;
+
+/// What a node is to the page that leads to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Root,
+    Child,
+    /// The child that its parent's flag names.
+    LeftHalf,
+    RightHalf,
+}
+
+/// A node to walk from, and what is known of it from above.
+#[derive(Clone, Copy)]
+pub(crate) struct Subtree<'k> {
+    pub(crate) hop: Hop,
+    pub(crate) role: Role,
+    range: KeyRange<'k>,
+}
+
+impl Subtree<'_> {
+    pub(crate) fn root(id: PageId) -> Self {
+        Subtree {
+            hop: Hop::root(id),
+            role: Role::Root,
+            range: (Bound::Unbounded, Bound::Unbounded),
+        }
+    }
+
+    pub(crate) fn child(id: PageId, level: u8) -> Self {
+        let hop = Hop { level: Some(level), ..Hop::root(id) };
+        Subtree { hop, role: Role::Child, ..Subtree::root(id) }
+    }
+}
+
+/// The consecutive leaves of one parent that link to one overflow page.
+pub(crate) struct Group {
+    pub(crate) overflow: PageId,
+    pub(crate) leaves: Vec<PageId>,
+    /// How many of the page's cells they have spilled.
+    pub(crate) spilled: usize,
+}
+
+pub(crate) trait Visitor {
+    type Error: From<Error>;
+
+    /// Called before anything in or below the node.
+    fn node(&mut self, _at: &Subtree, _node: &Node) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    fn entry(&mut self, _key: &[u8], _value: Payload, _page: PageId) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    /// Called after a group's last leaf.
+    fn group(&mut self, _group: &Group, _overflow: &Node) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    /// Called once the walk has let go of a node or an overflow page for good.
+    fn leave(&mut self, _page: PageId) -> Result<(), Self::Error> {
+        Ok(())
+    }
+
+    /// Called instead of all that for a range that cannot be read. `Ok` goes on after it.
+    fn lost(&mut self, _range: KeyRange, cause: Error) -> Result<(), Self::Error> {
+        Err(cause.into())
+    }
+}
+
+pub(crate) fn walk<P: ReadPages + ?Sized, V: Visitor>(
+    pages: &P,
+    rules: &Rules,
+    from: Subtree,
+    visitor: &mut V,
+) -> Result<(), V::Error> {
+    let mut walk = Walk { pages, rules, visitor, group: None, key: Vec::new() };
+    walk.subtree(from)?;
+    walk.end_group()
+}
+
+struct Walk<'a, P: ?Sized, V> {
+    pages: &'a P,
+    rules: &'a Rules,
+    visitor: &'a mut V,
+    group: Option<(Group, PageRef<'a>)>,
+    key: Vec<u8>,
+}
+
+impl<'a, P: ReadPages + ?Sized, V: Visitor> Walk<'a, P, V> {
+    /// Recursion is bounded: each call goes down a level, or along a link that may not chain.
+    fn subtree(&mut self, at: Subtree) -> Result<(), V::Error> {
+        let page = match self.read(&at) {
+            Ok(page) => page,
+            Err(cause) => return self.visitor.lost(at.range, cause),
+        };
+        let node = Node::new(&page);
+        if node.is_leaf() && node.link() != self.group.as_ref().map(|(group, _)| group.overflow) {
+            self.end_group()?;
+        }
+        self.visitor.node(&at, &node)?;
+        if node.is_leaf() {
+            self.leaf(&at, &node)?;
+        } else {
+            self.interior(&at, &node)?;
+            self.end_group()?;
+        }
+        drop(page);
+        self.visitor.leave(at.hop.id)
+    }
+
+    fn read(&self, at: &Subtree) -> Result<PageRef<'a>> {
+        let page = at.hop.read(self.pages)?;
+        let node = Node::new(&page);
+        at.hop.onward(&self.rules.policy, &node, node.count())?;
+        let is_within = |index| RangeBounds::<[u8]>::contains(&at.range, &node.key(index)[..]);
+        match node.count() {
+            0 if at.role == Role::Root && node.is_leaf() => Ok(page),
+            0 => Err(damaged(at.hop.id, "it has no keys")),
+            count if is_within(0) && is_within(count - 1) => Ok(page),
+            _ => Err(damaged(at.hop.id, "it has keys outside the range that its parent gives it")),
+        }
+    }
+
+    fn interior(&mut self, at: &Subtree, node: &Node) -> Result<(), V::Error> {
+        let is_classic = self.rules.policy.is_classic();
+        let mut before: Option<Vec<u8>> = None;
+        for gap in 0..=node.count() {
+            let after = (gap < node.count()).then(|| node.key(gap));
+            let start = match before.as_deref() {
+                Some(key) if is_classic => Bound::Excluded(key),
+                Some(key) => Bound::Included(key),
+                None => at.range.0,
+            };
+            let range = (start, after.as_deref().map_or(at.range.1, Bound::Excluded));
+            if let Some(hop) = at.hop.onward(&self.rules.policy, node, gap)? {
+                let role = match node.flag() {
+                    _ if hop.is_link => Role::RightHalf,
+                    Some(slot) if slot == gap => Role::LeftHalf,
+                    _ => Role::Child,
+                };
+                self.subtree(Subtree { hop, role, range })?;
+            }
+            if is_classic && let Some(key) = &after {
+                self.visitor.entry(key, node.value(gap), at.hop.id)?;
+            }
+            before = after;
+        }
+        Ok(())
+    }
+
+    fn leaf(&mut self, at: &Subtree, leaf: &Node) -> Result<(), V::Error> {
+        self.entries(leaf, 0..leaf.count(), at.hop.id)?;
+        let Some(link) = leaf.link() else { return Ok(()) };
+        let last = leaf.key(leaf.count() - 1);
+        let range = (Bound::Excluded(&last[..]), at.range.1);
+        if self.rules.policy.makes_pairs() {
+            let hop = Hop { id: link, level: Some(0), is_link: true, ..at.hop };
+            return self.subtree(Subtree { hop, role: Role::RightHalf, range });
+        }
+
+        let (mut group, page) = match self.group.take().map_or_else(|| self.start_group(link), Ok) {
+            Ok(group) => group,
+            Err(cause) => {
+                return self
+                    .visitor
+                    .lost(if leaf.has_spilled() { range } else { nothing(&last) }, cause);
+            }
+        };
+        let overflow = Node::new(&page);
+        let fence = if let Bound::Excluded(fence) = at.range.1 { Some(fence) } else { None };
+        let cells = spilled_range(&overflow, leaf, fence);
+        if cells.is_empty() == leaf.has_spilled() {
+            let cause =
+                damaged(at.hop.id, "it and its overflow page disagree on whether it has spilled");
+            self.visitor.lost(range, cause)?;
+        } else {
+            group.spilled += cells.len();
+            self.entries(&overflow, cells, link)?;
+        }
+        group.leaves.push(at.hop.id);
+        self.group = Some((group, page));
+        Ok(())
+    }
+
+    fn entries(&mut self, node: &Node, cells: Range<usize>, page: PageId) -> Result<(), V::Error> {
+        self.key.clear();
+        self.key.extend_from_slice(node.prefix());
+        for index in cells {
+            self.key.truncate(node.prefix().len());
+            node.append_suffix(index, false, &mut self.key);
+            self.visitor.entry(&self.key, node.value(index), page)?;
+        }
+        Ok(())
+    }
+
+    fn start_group(&self, overflow: PageId) -> Result<(Group, PageRef<'a>)> {
+        let page = node::read(self.pages, overflow, Kind::Overflow, Some(0))?;
+        Ok((Group { overflow, leaves: Vec::new(), spilled: 0 }, page))
+    }
+
+    fn end_group(&mut self) -> Result<(), V::Error> {
+        let Some((group, page)) = self.group.take() else { return Ok(()) };
+        self.visitor.group(&group, &Node::new(&page))?;
+        drop(page);
+        self.visitor.leave(group.overflow)
+    }
+}
+
+/// A range with no keys, for damage that loses none.
+fn nothing(at: &[u8]) -> KeyRange<'_> {
+    (Bound::Excluded(at), Bound::Included(at))
+}

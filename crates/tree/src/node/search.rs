@@ -1,0 +1,99 @@
+//! Finding a key in a node: hints narrow the heads, heads narrow the cells.
+
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
+
+use super::{HEAD_LEN, HINTS, HINTS_AT, Node, head_of, hint_stride};
+
+impl Node<'_> {
+    /// Like `slice::binary_search`: the cell with this key, or where it would go.
+    #[inline]
+    pub(crate) fn search(&self, key: &[u8]) -> Result<usize, usize> {
+        let shared = common_prefix_len(key, self.prefix);
+        if shared < self.prefix.len() {
+            let is_below = key.get(shared) < self.prefix.get(shared);
+            return Err(if is_below { 0 } else { self.count() });
+        }
+        let suffix = &key[shared..];
+        let head = head_of(suffix);
+
+        let (mut below, mut not_above) = (0_u32, 0_u32);
+        for hint in self.header[HINTS_AT..].as_chunks::<HEAD_LEN>().0 {
+            below += u32::from(u32::from_le_bytes(*hint) < head);
+            not_above += u32::from(u32::from_le_bytes(*hint) <= head);
+        }
+        let stride = hint_stride(self.count());
+        let start = below as usize * stride;
+        let is_last = not_above as usize == HINTS || stride == 0;
+        let end = select_unpredictable(is_last, self.count(), (not_above as usize + 1) * stride);
+
+        let heads = &self.heads[start..end];
+        let skipped = heads.partition_point(|other| u32::from_le_bytes(*other) < head);
+        let ties = match &heads[skipped..] {
+            [first, ..] if u32::from_le_bytes(*first) != head => 0,
+            ties @ [_, second, ..] if u32::from_le_bytes(*second) == head => {
+                ties.partition_point(|other| u32::from_le_bytes(*other) == head)
+            }
+            ties => ties.len().min(1),
+        };
+        self.search_ties(suffix, start + skipped, start + skipped + ties)
+    }
+
+    /// Searches the cells whose heads all equal that of `suffix`.
+    #[inline(always)]
+    fn search_ties(&self, suffix: &[u8], mut low: usize, mut high: usize) -> Result<usize, usize> {
+        let wanted = (suffix.get(HEAD_LEN..).unwrap_or_default(), suffix.len());
+        while low < high {
+            let middle = (low + high) / 2;
+            let order = compare_ties(self.after_head(middle), wanted);
+            if order.is_eq() {
+                return Ok(middle);
+            }
+            low = select_unpredictable(order.is_lt(), middle + 1, low);
+            high = select_unpredictable(order.is_lt(), high, middle);
+        }
+        Err(low)
+    }
+
+    /// A key's bytes after its head, and the length of its whole suffix.
+    #[inline(always)]
+    pub(super) fn after_head(&self, index: usize) -> (&[u8], usize) {
+        let (suffix_len, _, start) = self.tag(index);
+        (&self.bytes[start..start + suffix_len.saturating_sub(HEAD_LEN)], suffix_len)
+    }
+}
+
+/// Orders two suffixes with equal heads. Length decides between `a` and `a\0`, which pad alike.
+#[inline(always)]
+pub(super) fn compare_ties(left: (&[u8], usize), right: (&[u8], usize)) -> Ordering {
+    compare(left.0, right.0).then(left.1.cmp(&right.1))
+}
+
+/// Byte order. Keys mostly differ within a few words, where a call to `memcmp` costs more than this.
+#[inline(always)]
+pub(crate) fn compare(left: &[u8], right: &[u8]) -> Ordering {
+    let shared = common_prefix_len(left, right);
+    match (left.get(shared), right.get(shared)) {
+        (Some(left), Some(right)) => left.cmp(right),
+        _ => left.len().cmp(&right.len()),
+    }
+}
+
+#[inline(always)]
+pub(crate) fn common_prefix_len(left: &[u8], right: &[u8]) -> usize {
+    let len = left.len().min(right.len());
+    let (left, right) = (&left[..len], &right[..len]);
+    let (Some(left_tail), Some(right_tail)) = (left.last_chunk(), right.last_chunk()) else {
+        return left.iter().zip(right).take_while(|(a, b)| a == b).count();
+    };
+    let equal_bytes = |a: &[u8; 8], b: &[u8; 8]| {
+        (u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b)).trailing_zeros() as usize / 8
+    };
+    for (word, (a, b)) in left.as_chunks().0.iter().zip(right.as_chunks().0).enumerate() {
+        if a != b {
+            return word * 8 + equal_bytes(a, b);
+        }
+    }
+    // The last word overlaps bytes already known to be equal.
+    len - 8 + equal_bytes(left_tail, right_tail)
+}

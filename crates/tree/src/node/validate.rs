@@ -1,0 +1,74 @@
+//! The one pass over a page that comes from disk, after which its accessors can trust it.
+
+use super::search::compare_ties;
+use super::{
+    CHILD_LEN, COUNT_AT, HEAD_LEN, HEADER_LEN, HINTS, HINTS_AT, KIND_AT, Kind, Node, PREFIX_LEN_AT,
+    SLOT_LEN, hint_stride, read_u16, read_u32,
+};
+use crate::blob::REFERENCE_LEN;
+use crate::rules::max_key_len;
+
+/// Checks that a page is well formed in itself. The pager calls this on each page it reads.
+pub fn validate(page: &[u8]) -> Result<(), &'static str> {
+    ensure(page.len() >= HEADER_LEN, "it is shorter than a header")?;
+    let kind = page[KIND_AT];
+    if kind == Kind::Blob as u8 {
+        return Ok(());
+    }
+    ensure(kind == Kind::Node as u8 || kind == Kind::Overflow as u8, "its kind is unknown")?;
+    let slots_end =
+        HEADER_LEN + read_u16(page, PREFIX_LEN_AT) + read_u16(page, COUNT_AT) * SLOT_LEN;
+    ensure(slots_end <= page.len(), "its slots run past its end")?;
+
+    let node = Node::new(page);
+    ensure(kind == Kind::Node as u8 || node.is_leaf(), "it is an overflow page above the leaves")?;
+    let longest_suffix = max_key_len(page.len()).checked_sub(node.prefix.len());
+    let longest_suffix = longest_suffix.ok_or("its prefix is longer than any key")?;
+    for index in 0..node.count() {
+        validate_cell(&node, index, slots_end, longest_suffix)?;
+        ensure(index == 0 || follows_previous(&node, index), "its keys are out of order")?;
+    }
+    validate_header(&node)
+}
+
+fn validate_cell(
+    node: &Node,
+    index: usize,
+    slots_end: usize,
+    longest_suffix: usize,
+) -> Result<(), &'static str> {
+    let (start, end) = (node.cell_start(index), node.cell_end(index));
+    ensure(slots_end <= start && start < end, "a cell is out of place")?;
+    ensure(node.bytes[start] < 0x80 || start + 1 < end, "a cell ends inside its tag")?;
+    let (suffix_len, is_blob, rest_start) = node.tag(index);
+    ensure(suffix_len <= longest_suffix, "a key is over the limit")?;
+    let padding = u32::MAX.checked_shr(8 * suffix_len.min(HEAD_LEN) as u32).unwrap_or(0);
+    ensure(node.head(index) & padding == 0, "a head is longer than its key")?;
+
+    let child_len = if node.is_leaf() { 0 } else { CHILD_LEN };
+    let value_len = end.checked_sub(rest_start + suffix_len.saturating_sub(HEAD_LEN) + child_len);
+    let value_len = value_len.ok_or("a key is longer than its cell")?;
+    ensure(!is_blob || value_len == REFERENCE_LEN, "a blob reference has the wrong length")?;
+    ensure(node.is_leaf() || read_u32(node.bytes, end - CHILD_LEN) != 0, "a child is missing")
+}
+
+fn follows_previous(node: &Node, index: usize) -> bool {
+    let by_head = node.head(index - 1).cmp(&node.head(index));
+    by_head.then_with(|| compare_ties(node.after_head(index - 1), node.after_head(index))).is_lt()
+}
+
+fn validate_header(node: &Node) -> Result<(), &'static str> {
+    let stride = hint_stride(node.count());
+    for hint in 0..HINTS {
+        let expected = if stride == 0 { 0 } else { node.head((hint + 1) * stride) };
+        ensure(read_u32(node.header, HINTS_AT + hint * HEAD_LEN) == expected, "a hint is wrong")?;
+    }
+    ensure(node.is_leaf() || node.first_child().is_some(), "its first child is missing")?;
+    ensure(node.flag().is_none_or(|slot| slot <= node.count()), "its flag names no child")?;
+    ensure(node.link().is_none() || node.count() > 0, "it has a link but no keys")
+}
+
+#[inline]
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

@@ -1,0 +1,183 @@
+//! Changing the bytes of a node. Callers have checked that what they write fits.
+
+use std::ops::Range;
+
+use latewood_pager::PageId;
+
+use super::{
+    CHILD_LEN, COUNT_AT, Cell, FIRST_AT, HEAD_LEN, HEADER_LEN, HINTS, HINTS_AT, KIND_AT, Kind,
+    LEVEL_AT, LINK_AT, MARK_AT, Node, OFFSET_LEN, PREFIX_LEN_AT, SHORT_SUFFIX, SLOT_LEN, head_of,
+    hint_stride, read_u16, read_u32, write_id,
+};
+
+/// What a fresh page starts with. Its link and mark are set afterwards.
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    pub(crate) kind: Kind,
+    pub(crate) level: u8,
+    pub(crate) first_child: Option<PageId>,
+}
+
+impl Header {
+    pub(crate) const LEAF: Header = Header { kind: Kind::Node, level: 0, first_child: None };
+    pub(crate) const OVERFLOW: Header = Header { kind: Kind::Overflow, ..Header::LEAF };
+}
+
+/// A writable view of a node or an overflow page.
+pub(crate) struct NodeMut<'a>(pub(crate) &'a mut [u8]);
+
+impl NodeMut<'_> {
+    /// Replaces the whole page with no cells.
+    pub(crate) fn clear(&mut self, header: Header) {
+        self.fill(header, &[], std::iter::empty());
+    }
+
+    /// Replaces the whole page with `cells`, whose keys all start with `prefix`.
+    pub(crate) fn fill<'c>(
+        &mut self,
+        header: Header,
+        prefix: &[u8],
+        cells: impl ExactSizeIterator<Item = Cell<'c>>,
+    ) {
+        self.0[..HEADER_LEN].fill(0);
+        self.0[KIND_AT] = header.kind as u8;
+        self.0[LEVEL_AT] = header.level;
+        write_id(self.0, FIRST_AT, header.first_child);
+        self.write_u16(PREFIX_LEN_AT, prefix.len());
+        self.write_u16(COUNT_AT, cells.len());
+        self.0[HEADER_LEN..][..prefix.len()].copy_from_slice(prefix);
+        self.write_cells(0, self.0.len(), cells);
+    }
+
+    /// Replaces the cells in `old` with `new`, whose keys all start with the node's prefix.
+    pub(crate) fn splice<'c>(
+        &mut self,
+        old: Range<usize>,
+        new: impl ExactSizeIterator<Item = Cell<'c>> + Clone,
+    ) {
+        let node = Node::new(self.0);
+        let (count, prefix_len, interior) = (node.count(), node.prefix.len(), !node.is_leaf());
+        let (old_end, old_start) = (node.cell_end(old.start), node.cell_end(old.end));
+        let lowest = node.cell_end(count);
+        let new_len: usize = new.clone().map(|c| c.cost(prefix_len, interior) - SLOT_LEN).sum();
+        let new_start = old_end - new_len;
+        let new_count = count - old.len() + new.len();
+        let tail = old.start + new.len();
+
+        // Slots and cells grow towards each other, so whichever retreats goes first.
+        let move_cells = |bytes: &mut [u8]| {
+            if new_start != old_start {
+                bytes.copy_within(lowest..old_start, lowest + new_start - old_start);
+            }
+        };
+        if new_count < count {
+            self.move_slots(old.clone(), tail, new_count);
+            move_cells(self.0);
+        } else {
+            move_cells(self.0);
+            self.move_slots(old.clone(), tail, new_count);
+        }
+
+        let offsets_at = HEADER_LEN + prefix_len + new_count * HEAD_LEN;
+        let shift = new_start.wrapping_sub(old_start) as u16;
+        let offsets = &mut self.0[offsets_at..][tail * OFFSET_LEN..new_count * OFFSET_LEN];
+        for offset in offsets.as_chunks_mut::<OFFSET_LEN>().0 {
+            *offset = u16::from_le_bytes(*offset).wrapping_add(shift).to_le_bytes();
+        }
+        self.write_cells(old.start, old_end, new);
+    }
+
+    /// Resizes both slot arrays, moving the slots after `old` so that they start at `tail`.
+    fn move_slots(&mut self, old: Range<usize>, tail: usize, new_count: usize) {
+        let count = read_u16(self.0, COUNT_AT);
+        if new_count == count {
+            return;
+        }
+        let heads = HEADER_LEN + read_u16(self.0, PREFIX_LEN_AT);
+        let (offsets, new_offsets) = (heads + count * HEAD_LEN, heads + new_count * HEAD_LEN);
+        // The later heads and the earlier offsets are adjacent, and move by the same distance.
+        let middle = heads + old.end * HEAD_LEN..offsets + old.start * OFFSET_LEN;
+        let last = offsets + old.end * OFFSET_LEN..offsets + count * OFFSET_LEN;
+        let (middle_to, last_to) = (heads + tail * HEAD_LEN, new_offsets + tail * OFFSET_LEN);
+        if new_count < count {
+            self.0.copy_within(middle, middle_to);
+            self.0.copy_within(last, last_to);
+        } else {
+            self.0.copy_within(last, last_to);
+            self.0.copy_within(middle, middle_to);
+        }
+        self.write_u16(COUNT_AT, new_count);
+    }
+
+    /// Writes cells from slot `first` on, downwards from byte `end`, and then the hints.
+    #[inline]
+    fn write_cells<'c>(&mut self, first: usize, end: usize, cells: impl Iterator<Item = Cell<'c>>) {
+        let (count, prefix_len) = (read_u16(self.0, COUNT_AT), read_u16(self.0, PREFIX_LEN_AT));
+        let interior = self.0[LEVEL_AT] > 0;
+        let heads = HEADER_LEN + prefix_len;
+        let offsets = heads + count * HEAD_LEN;
+
+        let mut end = end;
+        for (index, cell) in (first..).zip(cells) {
+            let suffix = cell.key.get(prefix_len..).unwrap_or_default();
+            let start = end - (cell.cost(prefix_len, interior) - SLOT_LEN);
+            encode_cell(&mut self.0[start..end], suffix, &cell, interior);
+            self.write_u32(heads + index * HEAD_LEN, head_of(suffix));
+            self.write_u16(offsets + index * OFFSET_LEN, start);
+            end = start;
+        }
+
+        let stride = hint_stride(count);
+        for hint in 0..HINTS {
+            let sampled = heads + (hint + 1) * stride * HEAD_LEN;
+            let head = if stride == 0 { 0 } else { read_u32(self.0, sampled) };
+            self.write_u32(HINTS_AT + hint * HEAD_LEN, head);
+        }
+    }
+
+    pub(crate) fn set_link(&mut self, link: Option<PageId>) {
+        write_id(self.0, LINK_AT, link);
+    }
+
+    pub(crate) fn set_flag(&mut self, slot: Option<usize>) {
+        self.write_u16(MARK_AT, slot.map_or(0, |slot| slot + 1));
+    }
+
+    pub(crate) fn set_spilled(&mut self, spilled: bool) {
+        self.write_u16(MARK_AT, usize::from(spilled));
+    }
+
+    pub(crate) fn set_group(&mut self, first_leaf: PageId, leaves: usize) {
+        write_id(self.0, FIRST_AT, Some(first_leaf));
+        self.write_u16(MARK_AT, leaves);
+    }
+
+    #[inline]
+    fn write_u16(&mut self, at: usize, value: usize) {
+        self.0[at..at + 2].copy_from_slice(&(value as u16).to_le_bytes());
+    }
+
+    #[inline]
+    fn write_u32(&mut self, at: usize, value: u32) {
+        self.0[at..at + 4].copy_from_slice(&value.to_le_bytes());
+    }
+}
+
+#[inline(always)]
+fn encode_cell(out: &mut [u8], suffix: &[u8], cell: &Cell, interior: bool) {
+    let tag = suffix.len() << 1 | usize::from(cell.value.is_blob);
+    let out = if suffix.len() < SHORT_SUFFIX {
+        out[0] = tag as u8;
+        &mut out[1..]
+    } else {
+        out[..2].copy_from_slice(&[tag as u8 | 0x80, (tag >> 7) as u8]);
+        &mut out[2..]
+    };
+    let rest = suffix.get(HEAD_LEN..).unwrap_or_default();
+    let (key_out, out) = out.split_at_mut(rest.len());
+    key_out.copy_from_slice(rest);
+    out[..cell.value.bytes.len()].copy_from_slice(cell.value.bytes);
+    if interior {
+        write_id(out, out.len() - CHILD_LEN, cell.child);
+    }
+}

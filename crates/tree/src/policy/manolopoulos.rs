@@ -1,0 +1,118 @@
+//! Manolopoulos, "B-Trees with Lazy Parent Split".
+//!
+//! The pairs and flags are Keller and Wiederhold's. An insert cleans up every flagged node on its
+//! way down, before entering it, so no step holds more than three levels:
+//!
+//! ```text
+//!        [20]                      [5 20]                 case I: the parent has room
+//!       /    \                    /   |   \               case II: it has none, and the
+//!    [3 *9]   ..       ->       [3]  [9]   ..                 flag moves up one level
+//!    /  |  \                    / \   / \
+//!  .. [4|5]->[6] ..           .. [4] [6] ..
+//! ```
+//!
+//! At the leaf the key fits (case III), or the leaf splits under a parent with room (IV), or it
+//! becomes a pair (V). Deletes never split. They use pairs up instead:
+//!
+//! | case | what happens |
+//! |---|---|
+//! | I | an underflowing leaf and the pair beside it are dealt into two leaves |
+//! | II | a merge under a flagged parent frees a slot, which takes the middle key |
+//! | III | a merge under a pair leaves it few enough keys for one page |
+//! | IV | as I, between interior nodes; a flagged brother first promotes its pair |
+//!
+//! "Never" holds for entries of one size. A longer separator can overfill a parent, which splits.
+
+use latewood_pager::{Sharing, Transaction};
+
+use super::Threshold;
+use crate::deal::{Dealer, Style};
+use crate::edit::{Edit, Frame, Path, Posting, Window, fence_after};
+use crate::error::Result;
+use crate::report::Case;
+use crate::tree::Tree;
+
+impl<'o> Edit<'o> {
+    /// Cleans up the flagged node that `path` ends at. If that splits it, `path` ends at its parent.
+    pub(crate) fn clean_up(&mut self, path: &mut Path<'o>) -> Result<()> {
+        self.note_levels_held(path.len() + 1);
+        self.is_cleaning_up = true;
+        let depth = path.len() - 1;
+        self.promote(&mut path[depth], true)?;
+        if path[depth].draft.is_some() {
+            if depth == 0 {
+                let child = self.push_down(&mut path[0])?;
+                path.push(child);
+            }
+            let draft = path.pop().and_then(|frame| frame.draft);
+            let parent = path.last_mut().expect("a flagged node has its parent held");
+            self.split(parent, draft.as_deref())?;
+        }
+        self.is_cleaning_up = false;
+        Ok(())
+    }
+
+    /// Deletion cases I and IV need no code of their own: a window opens the pairs that it meets.
+    pub(crate) fn note_shift_with_pair(&mut self, window: &Window) {
+        if window.meets_pair() {
+            self.report.note(if window.run.level == 0 { Case::DeleteI } else { Case::DeleteIV });
+        }
+    }
+
+    /// Deletion case II.
+    pub(crate) fn promote_into_freed_slot(&mut self, parent: &mut Frame<'o>) -> Result<()> {
+        if self.promote(parent, false)? {
+            self.report.note(Case::DeleteII);
+        }
+        Ok(())
+    }
+
+    /// Deletion case III, and its like for leaves. `half` has shrunk, and its parent ends `path`.
+    pub(crate) fn shrink_pair(&mut self, path: &mut Path<'o>, half: Frame<'o>) -> Result<()> {
+        let is_underfull = half.is_underfull(self.rules);
+        drop(half);
+        let parent = path.last_mut().expect("a pair has its parent held");
+        let window = self.gather(parent, parent.slot..parent.slot + 1, None)?;
+        let level = window.run.level;
+        if window.run.fits(self.rules, window.run.all()) {
+            self.report.note(if level == 0 { Case::PairDissolved } else { Case::DeleteIII });
+            return self.redeal(parent, window, 1, Style::Even).map(drop);
+        }
+        if !is_underfull {
+            return Ok(());
+        }
+        let dealer = Dealer::new(&window.run, self.rules).for_pair();
+        if self.rules.policy.bound == Threshold::TwoThirds
+            && level == 0
+            && !dealer.has_enough_for(2)
+        {
+            drop(window);
+            return self.repair(path);
+        }
+        match dealer.deal(2, Style::Even) {
+            Some(pieces) => self.store(parent, window, &pieces, Posting::LastAsPair),
+            None => self.redeal(parent, window, 2, Style::Even).map(drop),
+        }
+    }
+}
+
+impl Tree {
+    /// Finishes every split that was put off, so that no pair is left. It reads the interior nodes.
+    ///
+    /// The paper also cleans up during searches. Reads never write here, so this call stands in.
+    pub fn settle(&self, txn: &Transaction) -> Result<()> {
+        let mut next = self.policy().makes_pairs().then(Vec::new);
+        while let Some(key) = &next {
+            let op = txn.operation(Sharing::Alone);
+            let mut edit = Edit::new(&op, self);
+            let path = edit.hold_path(key, 1)?;
+            if path.iter().any(|frame| frame.flag().is_some()) {
+                drop(path);
+                edit.prepare_path(key)?;
+            } else {
+                next = fence_after(&path[..path.len() - 1], key)?;
+            }
+        }
+        Ok(())
+    }
+}
