@@ -1,0 +1,3 @@
+//! What the tests and the fuzz targets of latewood share. docs/guarantees.md says what they show.
+
+pub mod seeds;

@@ -1,0 +1,43 @@
+//! Seeds, and how to replay one.
+
+use std::ops::Range;
+
+/// The number in an environment variable, if it is set.
+pub fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    Some(text.parse().unwrap_or_else(|_| panic!("{name} must be a number, not `{text}`")))
+}
+
+/// The seed that `LATEWOOD_SEED` asks to replay.
+pub fn replayed() -> Option<u64> {
+    setting("LATEWOOD_SEED")
+}
+
+/// Runs `test` with each of `seeds`, or with just the one to replay.
+pub fn for_each(seeds: Range<u64>, mut test: impl FnMut(u64)) {
+    for seed in replayed().map_or(seeds, |seed| seed..seed + 1) {
+        let _note = on_failure(|| format!("replay with LATEWOOD_SEED={seed}"));
+        test(seed);
+    }
+}
+
+/// Prints `note` if the returned guard is dropped by a panic.
+#[must_use]
+pub fn on_failure(note: impl Fn() -> String) -> impl Drop {
+    struct Guard<F: Fn() -> String>(F);
+    impl<F: Fn() -> String> Drop for Guard<F> {
+        fn drop(&mut self) {
+            if std::thread::panicking() {
+                eprintln!("{}", self.0());
+            }
+        }
+    }
+    Guard(note)
+}
+
+/// `len` bytes that depend only on `seed`.
+pub fn bytes(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}

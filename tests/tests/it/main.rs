@@ -1,0 +1,1 @@
+//! Tests of latewood as a whole, through its public interface.
