@@ -1,5 +1,66 @@
 //! An embedded, single-file, transactional B-tree index engine.
+//!
+//! ```
+//! use latewood::{Database, TableDef};
+//!
+//! const WORDS: TableDef<&str, u64> = TableDef::new("words");
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("words.lw");
+//! let db = Database::create(path)?;
+//!
+//! let txn = db.begin_write()?;
+//! {
+//!     let mut words = txn.open_table(WORDS)?;
+//!     words.insert("oak", 1)?;
+//!     words.insert("yew", 2)?;
+//! }
+//! txn.commit()?; // Dropping it instead would roll it back.
+//!
+//! let words = db.begin_read()?.open_table(WORDS)?;
+//! assert_eq!(words.get("oak")?.map(|found| found.value()), Some(1));
+//! for entry in words.range("a".."p")? {
+//!     let entry = entry?;
+//!     println!("{} {}", entry.key(), entry.value());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | to | see |
+//! |---|---|
+//! | open a file, and choose its cache and page size | [`Database`], [`Options`] |
+//! | read a snapshot | [`ReadTransaction`], [`ReadTable`], [`Cursor`] |
+//! | write | [`WriteTransaction`], [`Table`], [`Savepoint`], [`BulkLoader`] |
+//! | write from many threads | [`ConcurrentTransaction`], [`SharedTable`] |
+//! | keep a secondary index | [`Multimap`], [`types`] |
+//! | choose how a tree splits and merges | [`Policy`] |
+//! | look after a file | [`Database::check`], [`Database::backup`], [`Database::compact`], [`Options::salvage`] |
 
+mod catalog;
+mod counters;
+mod database;
+mod definition;
+mod error;
+mod maintenance;
+mod options;
+mod record;
+mod stats;
+mod table;
+mod transaction;
 pub mod types;
 
+pub use counters::Counters;
+pub use database::Database;
+pub use definition::{MultimapDef, Schema, TableDef};
+pub use error::{Error, Result};
+pub use latewood_pager::{Durability, MemoryStorage, Place, Storage};
+pub use latewood_tree::{LevelStats, Outline, OutlineGroup, OutlineNode, Policy, PolicyError};
+pub use maintenance::{LostRange, Progress, SalvageReport, SalvagedTable};
+pub use options::Options;
+pub use stats::{Stats, TableInfo, TableStats};
+pub use table::{
+    BulkLoader, Cursor, CursorMut, Entry, EntryRef, IntoRange, Multimap, Range, ReadMultimap,
+    ReadTable, SharedTable, Table, ValueGuard, ValueReader,
+};
+pub use transaction::{ConcurrentTransaction, ReadTransaction, Savepoint, WriteTransaction};
 pub use types::{Desc, Key, KeyPrefix, KeyRange, Value};

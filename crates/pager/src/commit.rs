@@ -129,8 +129,7 @@ impl Transaction {
         let _guard = engine.cache.disk.fail_on_panic();
         let mut writer = engine.writer.lock();
         writer.finish_checkpoint();
-        let backlog = engine.queue.lock().backlog();
-        engine.wait_until_durable(backlog)?;
+        self.wait_until_base_is_visible()?;
         engine.cache.disk.ensure_healthy()?;
         let commit = writer.advance(&mut self, root);
         let mut job = engine.capture(&mut writer);
@@ -167,6 +166,12 @@ impl Transaction {
         };
         drop(self);
         engine.wait_until_durable(needs)
+    }
+
+    /// Waits until a new snapshot sees what this transaction started from.
+    pub fn wait_until_base_is_visible(&self) -> Result<()> {
+        let backlog = self.engine.queue.lock().backlog();
+        self.engine.wait_until_durable(backlog)
     }
 
     /// Commits changes that the log already holds.

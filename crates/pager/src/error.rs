@@ -23,14 +23,12 @@ pub enum Error {
     UnsupportedFeatures { unknown: u64 },
     #[error("{place} is damaged: {cause}")]
     Damaged { place: Place, cause: String },
-    #[error("{0} is not a page size")]
+    #[error("a page size must be a power of two from 512 to 65536, not {0}")]
     InvalidPageSize(usize),
     #[error("the file has reached its greatest size")]
     FileLimit,
     #[error("every frame of the cache is in use")]
     CacheExhausted,
-    #[error("the database is read-only")]
-    ReadOnly,
     #[error("an earlier write failed: {cause}")]
     NeedsReopen { cause: String },
     #[error("the transaction failed part-way")]

@@ -88,6 +88,11 @@ impl Pager {
         Snapshot::new(self.visible(), None)
     }
 
+    /// The place in the order of commits of what [`snapshot`](Self::snapshot) would give.
+    pub fn visible_seq(&self) -> Seq {
+        self.engine.visible.lock().seq
+    }
+
     pub(crate) fn visible(&self) -> Arc<Commit> {
         Arc::clone(&self.engine.visible.lock())
     }

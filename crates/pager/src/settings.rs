@@ -1,6 +1,7 @@
 //! What the library chooses for a pager.
 
-use crate::Validator;
+use crate::format::Geometry;
+use crate::{Result, Validator};
 
 /// The settings of one opening. Only the page size is stored in the file.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +31,11 @@ impl Settings {
             background_checkpoints: true,
             validator,
         }
+    }
+
+    /// Refuses settings that no file could be made with.
+    pub fn validate(&self) -> Result<()> {
+        Geometry::new(self.page_size).map(drop)
     }
 
     /// Each changed page needs a spare slot, so this also bounds the file's free space.

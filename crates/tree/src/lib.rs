@@ -39,7 +39,7 @@ pub use inspect::{LevelStats, Outline, OutlineGroup, OutlineNode, Salvaged, Stat
 pub use node::validate;
 pub use policy::{Policy, PolicyError};
 pub use report::{Case, Report};
-pub use rules::{MAX_VALUE_LEN, max_key_len};
+pub use rules::{MAX_VALUE_LEN, check_limits, max_key_len};
 pub use tree::{Mode, Tree};
 pub use value::{Inline, Stored, Value};
 

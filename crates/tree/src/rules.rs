@@ -21,6 +21,23 @@ pub fn max_key_len(page_size: usize) -> usize {
     page_size * 250 / 1024
 }
 
+/// Refuses an entry that no tree at this page size takes.
+#[inline]
+pub fn check_limits(page_size: usize, key_len: usize, value_len: usize) -> Result<()> {
+    let limit = max_key_len(page_size);
+    if key_len > limit {
+        let sizes = std::iter::successors(Some(page_size), |size| Some(size * 2));
+        let page_size_needed = sizes
+            .take_while(|&size| size <= MAX_PAGE_SIZE)
+            .find(|&size| max_key_len(size) >= key_len);
+        return Err(Error::KeyTooLong { size: key_len, limit, page_size_needed });
+    }
+    if value_len > MAX_VALUE_LEN {
+        return Err(Error::ValueTooLong { size: value_len, limit: MAX_VALUE_LEN });
+    }
+    Ok(())
+}
+
 /// The least that a node other than the root should hold.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Minimum {
@@ -77,22 +94,6 @@ impl Rules {
 
     pub(crate) fn page_size(&self) -> usize {
         self.space + HEADER_LEN
-    }
-
-    #[inline]
-    pub(crate) fn check_limits(&self, key_len: usize, value_len: usize) -> Result<()> {
-        let limit = max_key_len(self.page_size());
-        if key_len > limit {
-            let sizes = std::iter::successors(Some(self.page_size()), |size| Some(size * 2));
-            let page_size_needed = sizes
-                .take_while(|&size| size <= MAX_PAGE_SIZE)
-                .find(|&size| max_key_len(size) >= key_len);
-            return Err(Error::KeyTooLong { size: key_len, limit, page_size_needed });
-        }
-        if value_len > MAX_VALUE_LEN {
-            return Err(Error::ValueTooLong { size: value_len, limit: MAX_VALUE_LEN });
-        }
-        Ok(())
     }
 
     /// Whether a value stays in its cell. Otherwise it goes to blob pages.

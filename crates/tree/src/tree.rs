@@ -121,8 +121,8 @@ impl Tree {
     }
 
     /// Refuses an entry that [`Tree::insert`] would refuse.
-    pub fn check_limits(&self, key_len: usize, value_len: usize) -> Result<()> {
-        self.rules.check_limits(key_len, value_len)
+    pub(crate) fn check_limits(&self, key_len: usize, value_len: usize) -> Result<()> {
+        crate::check_limits(self.rules.page_size(), key_len, value_len)
     }
 
     /// Stores an entry. If the key was there, `old` is set to the value that it had.

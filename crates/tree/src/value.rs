@@ -20,6 +20,12 @@ impl<'a> Inline<'a> {
     pub(crate) fn new(page: PageRef<'a>, range: Range<usize>) -> Self {
         Inline { page, start: range.start as u32, end: range.end as u32 }
     }
+
+    /// Whether to copy the bytes out rather than keep this for long.
+    #[inline]
+    pub fn is_costly_to_keep(&self) -> bool {
+        self.page.is_costly_to_keep()
+    }
 }
 
 impl Deref for Inline<'_> {

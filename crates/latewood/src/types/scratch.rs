@@ -17,6 +17,11 @@ impl Scratch {
         Self::default()
     }
 
+    #[inline]
+    pub(crate) fn with_capacity(capacity: usize) -> Self {
+        Self(SmallVec::with_capacity(capacity))
+    }
+
     /// Empties the buffer.
     #[inline]
     pub fn clear(&mut self) {
@@ -54,6 +59,13 @@ impl From<&[u8]> for Scratch {
     #[inline]
     fn from(bytes: &[u8]) -> Self {
         Self(SmallVec::from_slice(bytes))
+    }
+}
+
+impl AsRef<[u8]> for Scratch {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self
     }
 }
 

@@ -1,0 +1,145 @@
+//! The catalog: a tree from each table's name to its schema and its own tree.
+
+use latewood_pager::{Place, ReadPages, Sharing, Transaction};
+use latewood_tree::{Mode, Policy, Tree};
+
+use crate::record::{Fields, put_field, put_schema};
+use crate::{Error, Result, Schema, TableInfo, TableStats};
+
+/// Pages of a snapshot or of a transaction.
+pub(crate) type Pages<'a> = &'a (dyn ReadPages + Sync + 'a);
+
+const MAX_NAME: usize = 255;
+
+pub(crate) struct StoredTable {
+    pub name: String,
+    pub schema: Schema,
+    pub tree: Tree,
+}
+
+impl StoredTable {
+    pub(crate) fn create(
+        pages: &Transaction,
+        name: &str,
+        schema: Schema,
+        policy: Policy,
+    ) -> Result<Self> {
+        ensure_name_fits(name, pages.page_size())?;
+        Ok(Self { name: name.into(), schema, tree: Tree::create(pages, policy)? })
+    }
+
+    pub(crate) fn decode(name: &[u8], bytes: &[u8], page_size: usize) -> Result<Self> {
+        let malformed = || {
+            Error::damaged(
+                Place::Catalog,
+                format!("the entry for \"{}\" is malformed", name.escape_ascii()),
+            )
+        };
+        let mut fields = Fields(bytes);
+        let schema = fields.schema().ok_or_else(malformed)?;
+        let descriptor = fields.field().filter(|_| fields.0.is_empty()).ok_or_else(malformed)?;
+        let name = str::from_utf8(name).map_err(|_| malformed())?;
+        Ok(Self { name: name.into(), schema, tree: Tree::decode(descriptor, page_size)? })
+    }
+
+    pub(crate) fn info(&self) -> TableInfo {
+        let (name, schema) = (self.name.clone(), self.schema.clone());
+        TableInfo { name, schema, policy: self.tree.policy(), entries: self.tree.len() }
+    }
+
+    pub(crate) fn stats(&self, pages: Pages<'_>) -> Result<TableStats> {
+        let TableInfo { name, schema, policy, entries } = self.info();
+        let stats = self.tree.stats(pages)?;
+        Ok(TableStats {
+            name,
+            schema,
+            policy,
+            entries,
+            height: stats.height,
+            pages: stats.pages,
+            leaf_pages: stats.leaf_pages,
+            blob_pages: stats.blob_pages,
+            fill: stats.fill,
+            pending_splits: stats.pending_splits,
+            levels: stats.levels,
+        })
+    }
+
+    pub(crate) fn mismatch(&self, requested: Schema) -> Error {
+        Error::TypeMismatch {
+            name: self.name.clone(),
+            stored: self.schema.clone().into(),
+            requested: requested.into(),
+        }
+    }
+}
+
+pub(crate) fn ensure_name_fits(name: &str, page_size: usize) -> Result<()> {
+    let limit = latewood_tree::max_key_len(page_size).min(MAX_NAME);
+    if name.len() > limit { Err(Error::NameTooLong { size: name.len(), limit }) } else { Ok(()) }
+}
+
+pub(crate) fn not_found(name: &str) -> Error {
+    Error::TableNotFound { name: name.into() }
+}
+
+/// A database that never had a table has no tree for it.
+#[derive(Clone)]
+pub(crate) struct Catalog(Option<Tree>);
+
+impl Catalog {
+    /// `root` is what a commit keeps for the library.
+    pub(crate) fn from_root(root: &[u8], page_size: usize) -> Result<Self> {
+        Ok(Self((!root.is_empty()).then(|| Tree::decode(root, page_size)).transpose()?))
+    }
+
+    pub(crate) fn root(&self) -> Vec<u8> {
+        self.0.as_ref().map_or_else(Vec::new, |tree| tree.encode().to_vec())
+    }
+
+    pub(crate) fn tree(&self) -> Option<&Tree> {
+        self.0.as_ref()
+    }
+
+    pub(crate) fn get(&self, pages: Pages<'_>, name: &str) -> Result<Option<StoredTable>> {
+        let Some(tree) = &self.0 else { return Ok(None) };
+        let Some(found) = tree.get(pages, name.as_bytes())? else { return Ok(None) };
+        StoredTable::decode(name.as_bytes(), &found.to_vec(pages)?, pages.page_size()).map(Some)
+    }
+
+    pub(crate) fn list(&self, pages: Pages<'_>) -> Result<Vec<StoredTable>> {
+        let mut tables = Vec::new();
+        if let Some(tree) = &self.0 {
+            let mut cursor = tree.cursor(pages);
+            let mut is_on_entry = cursor.first()?;
+            while is_on_entry {
+                tables.push(StoredTable::decode(
+                    cursor.key(),
+                    &cursor.value().to_vec(pages)?,
+                    pages.page_size(),
+                )?);
+                is_on_entry = cursor.next()?;
+            }
+        }
+        Ok(tables)
+    }
+
+    pub(crate) fn put(&mut self, pages: &Transaction, table: &StoredTable) -> Result<()> {
+        let tree = match &mut self.0 {
+            Some(tree) => tree,
+            none => none.insert(Tree::create(pages, Policy::default())?),
+        };
+        let mut bytes = Vec::with_capacity(96);
+        put_schema(&mut bytes, &table.schema);
+        put_field(&mut bytes, &table.tree.encode());
+        tree.insert(pages, Sharing::Alone, table.name.as_bytes(), &bytes, Mode::Replace, None)?;
+        Ok(())
+    }
+
+    pub(crate) fn remove(&mut self, pages: &Transaction, name: &str) -> Result<()> {
+        if let Some(tree) = &self.0 {
+            tree.remove(pages, Sharing::Alone, name.as_bytes(), None)?;
+        }
+        Ok(())
+    }
+}

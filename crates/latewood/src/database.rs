@@ -1,0 +1,216 @@
+//! The handle to an open database.
+
+use std::fmt;
+use std::fs::Permissions;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use latewood_pager::{Follower, Pager, Snapshot};
+
+use crate::transaction::Conflicts;
+use crate::{
+    ConcurrentTransaction, Counters, Error, Options, ReadTransaction, Result, Stats,
+    WriteTransaction, record,
+};
+
+/// An open database. Clones are cheap, and share it between threads.
+///
+/// The file is closed, and its lock released, when the last clone and the last transaction are gone.
+#[derive(Clone)]
+pub struct Database {
+    pub(crate) shared: Arc<Shared>,
+}
+
+pub(crate) struct Shared {
+    pub backend: Backend,
+    pub options: Options,
+    /// The file's, so that a copy is no more readable than the original.
+    pub permissions: Option<Permissions>,
+    pub conflicts: Conflicts,
+}
+
+pub(crate) enum Backend {
+    Writer(Pager),
+    Reader(Box<Follower>),
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if let Backend::Writer(pager) = &self.backend {
+            // What this fails to do, recovery does at the next opening.
+            let _ = pager.close();
+        }
+    }
+}
+
+impl Database {
+    pub(crate) fn new(
+        backend: Backend,
+        options: Options,
+        permissions: Option<Permissions>,
+    ) -> Self {
+        Self {
+            shared: Arc::new(Shared {
+                backend,
+                options,
+                permissions,
+                conflicts: Conflicts::default(),
+            }),
+        }
+    }
+
+    /// Opens the database at `path`, or makes one, with the default [`Options`].
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().create(path)
+    }
+
+    /// Opens the database at `path`, which must exist, with the default [`Options`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// Makes an empty database that lives in memory.
+    pub fn in_memory() -> Result<Self> {
+        Options::new().in_memory()
+    }
+
+    /// Takes a snapshot of the last commit. It never waits for a writer.
+    pub fn begin_read(&self) -> Result<ReadTransaction> {
+        ReadTransaction::new(self.clone(), self.snapshot()?)
+    }
+
+    /// Starts a write transaction, waiting for the one that is open to end. A thread that holds one
+    /// and calls this waits for ever.
+    pub fn begin_write(&self) -> Result<WriteTransaction> {
+        WriteTransaction::new(self.clone(), self.pager()?.begin()?)
+    }
+
+    /// Starts a write transaction, unless one is open.
+    pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
+        self.begin_write_within(Duration::ZERO)
+    }
+
+    /// Starts a write transaction, unless one is still open after `timeout`.
+    pub fn begin_write_within(&self, timeout: Duration) -> Result<Option<WriteTransaction>> {
+        self.pager()?
+            .begin_within(timeout)?
+            .map(|pages| WriteTransaction::new(self.clone(), pages))
+            .transpose()
+    }
+
+    /// Starts an optimistic transaction. Any number can be open, beside a write transaction too.
+    pub fn begin_concurrent(&self) -> Result<ConcurrentTransaction> {
+        ConcurrentTransaction::new(self.clone())
+    }
+
+    /// Runs `body` in a [`ConcurrentTransaction`] and commits it, again from the start if it conflicts.
+    ///
+    /// After a few conflicts it keeps other commits out while `body` runs, so it always gets through.
+    /// For that reason `body` must not itself wait for a commit. An error from `body` rolls back.
+    ///
+    /// ```
+    /// use latewood::{Database, Error, TableDef};
+    ///
+    /// const VISITS: TableDef<&str, u64> = TableDef::new("visits");
+    /// let db = Database::in_memory()?;
+    ///
+    /// let visit = || db.transact(|txn| {
+    ///     let mut visits = txn.open_table(VISITS)?;
+    ///     let count = visits.get("home")?.map_or(0, |count| count.value()) + 1;
+    ///     visits.insert("home", count)?;
+    ///     Ok::<_, Error>(count)
+    /// });
+    /// std::thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(visit))));
+    /// assert_eq!(visit()?, 5);
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn transact<T, E: From<Error>>(
+        &self,
+        mut body: impl FnMut(&mut ConcurrentTransaction) -> Result<T, E>,
+    ) -> Result<T, E> {
+        const OPTIMISTIC_TRIES: usize = 3;
+        for _ in 0..OPTIMISTIC_TRIES {
+            let mut txn = self.begin_concurrent()?;
+            let outcome = body(&mut txn)?;
+            match txn.commit() {
+                Err(Error::Conflict { .. }) => {}
+                committed => return Ok(committed.map(|()| outcome)?),
+            }
+        }
+        let turn = self.begin_write()?;
+        turn.pages.wait_until_base_is_visible().map_err(Error::from)?;
+        let mut txn = self.begin_concurrent()?;
+        let outcome = body(&mut txn)?;
+        txn.commit_in(turn)?;
+        Ok(outcome)
+    }
+
+    /// Makes every commit so far survive a power cut, as if each had been [`Synced`](crate::Durability::Synced).
+    pub fn sync(&self) -> Result<()> {
+        match &self.shared.backend {
+            Backend::Writer(pager) => Ok(pager.sync()?),
+            Backend::Reader(_) => Ok(()),
+        }
+    }
+
+    /// Brings the file to the state in which closing leaves it: every commit is in its pages, the log
+    /// is given back and the free end is cut off. It waits for the write transaction, if one is open.
+    pub fn checkpoint(&self) -> Result<()> {
+        match &self.shared.backend {
+            Backend::Writer(pager) => Ok(pager.close()?),
+            Backend::Reader(_) => Ok(()),
+        }
+    }
+
+    /// Closes the database, and reports the errors that dropping it would hide.
+    ///
+    /// If a clone or a transaction is still alive, this only makes every commit durable, and the file
+    /// closes with the last of them.
+    pub fn close(mut self) -> Result<()> {
+        if Arc::get_mut(&mut self.shared).is_some() { self.checkpoint() } else { self.sync() }
+    }
+
+    /// The work done since the database was opened.
+    pub fn counters(&self) -> Counters {
+        Counters::new(match &self.shared.backend {
+            Backend::Writer(pager) => pager.counters(),
+            Backend::Reader(follower) => follower.counters(),
+        })
+    }
+
+    /// The size of the file and the shape of each table. It reads every node.
+    pub fn stats(&self) -> Result<Stats> {
+        let tables = self.begin_read()?.table_stats()?;
+        let file = match &self.shared.backend {
+            Backend::Writer(pager) => pager.file_stats(),
+            Backend::Reader(follower) => follower.file_stats()?,
+        };
+        Ok(Stats {
+            page_size: file.page_size,
+            file_bytes: file.file_bytes,
+            free_bytes: file.free_bytes,
+            tables,
+        })
+    }
+
+    pub(crate) fn pager(&self) -> Result<&Pager> {
+        match &self.shared.backend {
+            Backend::Writer(pager) => Ok(pager),
+            Backend::Reader(_) => Err(Error::ReadOnly),
+        }
+    }
+
+    fn snapshot(&self) -> Result<Snapshot> {
+        match &self.shared.backend {
+            Backend::Writer(pager) => Ok(pager.snapshot()),
+            Backend::Reader(follower) => follower.snapshot(record::replay),
+        }
+    }
+}
+
+impl fmt::Debug for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Database").field("options", &self.shared.options).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,320 @@
+//! What can go wrong.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use latewood_pager::{Error as PagerError, Place};
+use latewood_tree::{Error as TreeError, Policy, PolicyError};
+
+use crate::Schema;
+use crate::types::Malformed;
+
+/// The result of any call of this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Each message is complete, and includes that of its cause.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system, or the [`Storage`](crate::Storage), reported an error. From a commit,
+    /// this means that whether it took effect is known only once the database is reopened.
+    #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// What was being done.
+        action: &'static str,
+        /// The error that was reported.
+        cause: io::Error,
+    },
+
+    /// There is no file to open.
+    #[error("there is no file {}", path.display())]
+    #[non_exhaustive]
+    NotFound {
+        /// Where it was looked for.
+        path: PathBuf,
+    },
+
+    /// A backup or salvage would replace a file.
+    #[error("{} exists already", path.display())]
+    #[non_exhaustive]
+    AlreadyExists {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// The file is something else. It was left as it was.
+    #[error("the file is not a latewood database")]
+    NotADatabase,
+
+    /// The file is open for writing, in this process or another.
+    #[error("the file is locked: it is already open for writing")]
+    Locked,
+
+    /// The file was written by a later version of latewood.
+    #[error("the file has format version {found}, and this latewood reads version {supported}")]
+    #[non_exhaustive]
+    UnsupportedVersion {
+        /// The file's version.
+        found: u32,
+        /// The newest that can be read.
+        supported: u32,
+    },
+
+    /// The file uses features of a later version of latewood.
+    #[error("the file uses format features ({unknown:#x}) that need a newer latewood")]
+    #[non_exhaustive]
+    UnsupportedFeatures {
+        /// The flags that are not known.
+        unknown: u64,
+    },
+
+    /// Part of the file is not what was written. [`Options::salvage`](crate::Options::salvage) can
+    /// copy the rest.
+    #[error("{place} is damaged: {cause}")]
+    #[non_exhaustive]
+    Damaged {
+        /// Which part.
+        place: Place,
+        /// What is wrong with it.
+        cause: String,
+    },
+
+    /// The database was opened for reading only.
+    #[error("the database was opened read-only")]
+    ReadOnly,
+
+    /// A write or sync failed earlier, and nothing is written until the database is reopened.
+    #[error("the database must be reopened, because a write failed: {cause}")]
+    #[non_exhaustive]
+    NeedsReopen {
+        /// The message of that failure.
+        cause: String,
+    },
+
+    /// An error or panic left the transaction half done.
+    #[error("the transaction failed part-way, and can only be rolled back")]
+    Poisoned,
+
+    /// Something that a [`ConcurrentTransaction`](crate::ConcurrentTransaction) read was changed by
+    /// a commit since. It changed nothing, and can be tried again.
+    #[error("the transaction conflicts with a commit to table {table:?}; try it again")]
+    #[non_exhaustive]
+    Conflict {
+        /// The table that was changed.
+        table: String,
+    },
+
+    /// A concurrent transaction cannot keep this many changes in memory.
+    #[error(
+        "{size} bytes of changes are over a concurrent transaction's limit of {limit}; use `begin_write`"
+    )]
+    #[non_exhaustive]
+    TransactionTooLarge {
+        /// The size that its changes would have.
+        size: usize,
+        /// The most that they may have.
+        limit: usize,
+    },
+
+    /// A concurrent transaction was asked for something that only a write transaction can do.
+    #[error("a concurrent transaction cannot {action}; use `begin_write`")]
+    #[non_exhaustive]
+    NeedsWriteTransaction {
+        /// What was asked.
+        action: &'static str,
+    },
+
+    /// Compaction cannot reuse the space that a snapshot still reads.
+    #[error("cannot compact while a snapshot is open, in this process or another")]
+    SnapshotOpen,
+
+    /// The savepoint has ended, or belongs to another transaction.
+    #[error("the savepoint is not open in this transaction")]
+    UnknownSavepoint,
+
+    /// No table has this name.
+    #[error("there is no table {name:?}")]
+    #[non_exhaustive]
+    TableNotFound {
+        /// The name.
+        name: String,
+    },
+
+    /// A table has this name already.
+    #[error("table {name:?} exists already")]
+    #[non_exhaustive]
+    TableExists {
+        /// The name.
+        name: String,
+    },
+
+    /// A transaction that writes has only one handle to each table at a time.
+    #[error("table {name:?} is already open in this transaction")]
+    #[non_exhaustive]
+    TableOpen {
+        /// The table's name.
+        name: String,
+    },
+
+    /// A table's name is too long.
+    #[error("a table name of {size} bytes is over the limit of {limit}")]
+    #[non_exhaustive]
+    NameTooLong {
+        /// Its length.
+        size: usize,
+        /// The longest at this page size.
+        limit: usize,
+    },
+
+    /// The table was made with other types.
+    #[error("table {name:?} is a {stored}, not a {requested}")]
+    #[non_exhaustive]
+    TypeMismatch {
+        /// The table's name.
+        name: String,
+        /// What it is.
+        stored: Box<Schema>,
+        /// What it was opened as.
+        requested: Box<Schema>,
+    },
+
+    /// The table was made with another policy.
+    #[error("table {name:?} has the policy {stored}, not {requested}; rebuild it to change that")]
+    #[non_exhaustive]
+    PolicyMismatch {
+        /// The table's name.
+        name: String,
+        /// Its policy.
+        stored: Box<Policy>,
+        /// The policy that was asked for.
+        requested: Box<Policy>,
+    },
+
+    /// Text that was to be a [`Policy`] is not one that is supported.
+    #[error(transparent)]
+    Policy(#[from] PolicyError),
+
+    /// Bytes are not a value of the table's type.
+    #[error("an entry is not of its table's type: {0}")]
+    Malformed(Malformed),
+
+    /// A key is too long. In a multimap the key and the value count together.
+    #[error("a key of {size} bytes is over the limit of {limit}; {}", remedy(*page_size_needed))]
+    #[non_exhaustive]
+    KeyTooLong {
+        /// Its encoded length.
+        size: usize,
+        /// The longest at this page size.
+        limit: usize,
+        /// The smallest page size that would take it, if any would.
+        page_size_needed: Option<usize>,
+    },
+
+    /// A value is too long.
+    #[error("a value of {size} bytes is over the limit of {limit}")]
+    #[non_exhaustive]
+    ValueTooLong {
+        /// Its encoded length.
+        size: usize,
+        /// The longest.
+        limit: usize,
+    },
+
+    /// The file has as many pages as its format can number.
+    #[error("the file has reached its limit of 2^32 pages or 16 TiB")]
+    FileTooLarge,
+
+    /// A bulk load was given a key that is not above the one before.
+    #[error("the key at position {position} (counting from 0) is not above the key before it")]
+    #[non_exhaustive]
+    Unsorted {
+        /// How many entries came before it.
+        position: u64,
+    },
+
+    /// A bulk load was aimed at a table that has entries.
+    #[error("a bulk load needs an empty table")]
+    TableNotEmpty,
+
+    /// A setting is out of its range.
+    #[error("{0}")]
+    InvalidSetting(String),
+
+    /// Thousands of pages are in use at once, beyond the whole cache.
+    #[error("every page of the cache is in use; make it larger")]
+    CacheExhausted,
+}
+
+fn remedy(page_size_needed: Option<usize>) -> String {
+    match page_size_needed {
+        Some(page_size) => format!("it needs a page size of {page_size}"),
+        None => "no page size takes it".to_owned(),
+    }
+}
+
+impl Error {
+    pub(crate) fn damaged(place: Place, cause: impl Into<String>) -> Self {
+        Self::Damaged { place, cause: cause.into() }
+    }
+
+    pub(crate) fn io(action: &'static str) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Io { action, cause }
+    }
+
+    pub(crate) fn on_opening(error: PagerError, path: &Path) -> Self {
+        match error.into() {
+            Self::Io { cause, .. } if cause.kind() == io::ErrorKind::NotFound => {
+                Self::NotFound { path: path.into() }
+            }
+            error => error,
+        }
+    }
+}
+
+impl From<Malformed> for Error {
+    #[cold]
+    fn from(malformed: Malformed) -> Self {
+        Self::Malformed(malformed)
+    }
+}
+
+#[doc(hidden)]
+impl From<PagerError> for Error {
+    #[cold]
+    fn from(error: PagerError) -> Self {
+        match error {
+            PagerError::Io { action, source } => Self::Io { action, cause: source },
+            PagerError::NotADatabase => Self::NotADatabase,
+            PagerError::Locked => Self::Locked,
+            PagerError::UnsupportedVersion { found, supported } => {
+                Self::UnsupportedVersion { found, supported }
+            }
+            PagerError::UnsupportedFeatures { unknown } => Self::UnsupportedFeatures { unknown },
+            PagerError::Damaged { place, cause } => Self::Damaged { place, cause },
+            error @ PagerError::InvalidPageSize(_) => Self::InvalidSetting(error.to_string()),
+            PagerError::FileLimit => Self::FileTooLarge,
+            PagerError::CacheExhausted => Self::CacheExhausted,
+            PagerError::NeedsReopen { cause } => Self::NeedsReopen { cause },
+            PagerError::Poisoned => Self::Poisoned,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl From<TreeError> for Error {
+    #[cold]
+    fn from(error: TreeError) -> Self {
+        match error {
+            TreeError::Pager(error) => error.into(),
+            TreeError::KeyTooLong { size, limit, page_size_needed } => {
+                Self::KeyTooLong { size, limit, page_size_needed }
+            }
+            TreeError::ValueTooLong { size, limit } => Self::ValueTooLong { size, limit },
+            TreeError::Unsorted { position } => Self::Unsorted { position },
+            TreeError::NotEmpty => Self::TableNotEmpty,
+            error @ TreeError::InvalidFill(_) => Self::InvalidSetting(error.to_string()),
+            TreeError::BadDescriptor(cause) => Self::damaged(Place::Catalog, cause),
+        }
+    }
+}

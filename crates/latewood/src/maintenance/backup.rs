@@ -1,0 +1,51 @@
+//! Copying a live database.
+
+use std::path::Path;
+
+use latewood_pager::ReadPages;
+use latewood_tree::Stored;
+
+use super::copy::{copy_table, create_whole};
+use super::{Meter, Progress};
+use crate::{Database, Result};
+
+impl Database {
+    /// Copies the last commit, tightly packed, to a new file at `path`. Writers go on meanwhile.
+    ///
+    /// The file appears only once it is whole and durable, and never replaces another.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("copy.lw");
+    /// # let db = latewood::Database::in_memory()?;
+    /// db.backup(&path, |progress| eprintln!("{} of {}", progress.done, progress.total))?;
+    /// latewood::Database::open(&path)?.check()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn backup(&self, path: impl AsRef<Path>, progress: impl FnMut(Progress)) -> Result<()> {
+        let snapshot = self.begin_read()?;
+        let (pages, tables) = (&snapshot.view.pages, snapshot.stored_tables()?);
+        let mut meter = Meter::new(&tables, progress);
+        create_whole(path.as_ref(), pages.page_size(), self.shared.permissions.clone(), |copy| {
+            let txn = copy.begin_write()?;
+            for table in &tables {
+                copy_table(&txn, table, |loader| {
+                    let mut cursor = table.tree.cursor(pages);
+                    let mut is_on_entry = cursor.first()?;
+                    while is_on_entry {
+                        match cursor.value() {
+                            Stored::Inline(value) => loader.push(cursor.key(), value)?,
+                            blob => loader.push(cursor.key(), &*blob.to_vec(pages)?)?,
+                        }
+                        meter.tick();
+                        is_on_entry = cursor.next()?;
+                    }
+                    Ok(())
+                })?;
+            }
+            txn.commit()
+        })?;
+        meter.finish();
+        Ok(())
+    }
+}

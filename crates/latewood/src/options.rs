@@ -1,0 +1,134 @@
+//! Opening a database.
+
+use std::path::Path;
+
+use latewood_pager::{Creation, Follower, Medium, MemoryStorage, Pager, Settings, Storage};
+
+use crate::database::Backend;
+use crate::{Database, Error, Result, record};
+
+/// How to open a [`Database`]. Only the page size is stored in the file.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("words.lw");
+/// let db = latewood::Options::new().cache_size(64 << 20).page_size(8192).create(path)?;
+/// assert_eq!(db.stats()?.page_size, 8192);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) settings: Settings,
+    is_read_only: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self { settings: Settings::new(latewood_tree::validate), is_read_only: false }
+    }
+
+    /// The page size of a new file: a power of two from 512 to 65,536, by default 4,096. An existing
+    /// file keeps its own. A key can be almost a quarter of a page long.
+    pub fn page_size(mut self, bytes: usize) -> Self {
+        self.settings.page_size = bytes;
+        self
+    }
+
+    /// The most memory for cached pages, by default 256 MiB and at least 16 pages. It is taken only
+    /// as it is used. A transaction may be larger: it spills to free space in the file.
+    pub fn cache_size(mut self, bytes: usize) -> Self {
+        self.settings.cache_bytes = bytes;
+        self
+    }
+
+    /// How much the log grows between checkpoints, by default 16 MiB. It bounds the work of recovery.
+    pub fn log_limit(mut self, bytes: u64) -> Self {
+        self.settings.log_bytes = bytes;
+        self
+    }
+
+    /// How many bytes of pages may change between checkpoints; by default a quarter of the data, and
+    /// at least 8 MiB. Each changed page needs a spare place in the file, so a higher limit trades a
+    /// larger file for fewer writes.
+    pub fn dirty_limit(mut self, bytes: u64) -> Self {
+        self.settings.dirty_bytes = Some(bytes);
+        self
+    }
+
+    /// Whether checkpoints run on a thread of their own, as they do by default. If not, no thread is
+    /// ever started, and the commit that makes a checkpoint due waits for it.
+    pub fn background_checkpoints(mut self, enabled: bool) -> Self {
+        self.settings.background_checkpoints = enabled;
+        self
+    }
+
+    /// Opens for reading only: nothing is created or written, not even after a crash.
+    ///
+    /// On 64-bit Linux another process may be writing meanwhile, and each snapshot has every commit
+    /// that was acknowledged before it began. Elsewhere readers and a writer refuse each other with
+    /// [`Error::Locked`].
+    pub fn read_only(mut self, enabled: bool) -> Self {
+        self.is_read_only = enabled;
+        self
+    }
+
+    /// Opens the database at `path`, or makes one if the file is missing or empty.
+    pub fn create(&self, path: impl AsRef<Path>) -> Result<Database> {
+        self.open_file(path.as_ref(), Creation::IfMissing)
+    }
+
+    /// Opens the database at `path`, which must exist.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        self.open_file(path.as_ref(), Creation::Never)
+    }
+
+    /// Makes an empty database that lives in memory.
+    pub fn in_memory(&self) -> Result<Database> {
+        self.create_in(MemoryStorage::new())
+    }
+
+    /// Opens the database in `storage`, or makes one if that is empty.
+    pub fn create_in(&self, storage: impl Storage) -> Result<Database> {
+        self.settings.validate()?;
+        Ok(Database::new(
+            self.backend(Medium::new(storage), Creation::IfMissing)?,
+            self.clone(),
+            None,
+        ))
+    }
+
+    fn open_file(&self, path: &Path, creation: Creation) -> Result<Database> {
+        self.settings.validate()?;
+        let medium = match self.is_read_only {
+            true => Medium::file_for_reading(path),
+            false => Medium::file_for_writing(path, creation),
+        };
+        let backend =
+            self.backend(medium.map_err(|error| Error::on_opening(error, path))?, creation)?;
+        let permissions = path.metadata().ok().map(|found| found.permissions());
+        Ok(Database::new(backend, self.clone(), permissions))
+    }
+
+    fn backend(&self, medium: Medium, creation: Creation) -> Result<Backend> {
+        if !self.is_read_only {
+            return Ok(Backend::Writer(Pager::open(
+                medium,
+                creation,
+                self.settings,
+                record::replay,
+            )?));
+        }
+        let follower = Follower::open(medium, self.settings)?;
+        // Damage that would stop a writing open should stop this one too.
+        follower.snapshot(record::replay)?;
+        Ok(Backend::Reader(Box::new(follower)))
+    }
+}

@@ -1,0 +1,88 @@
+//! Filling an empty table from sorted input.
+
+use std::borrow::Borrow;
+
+use latewood_tree::Builder;
+
+use super::{Handle, Types};
+use crate::transaction::OpenTable;
+use crate::types::{Framing, Scratch};
+use crate::{Key, Result, Value, WriteTransaction};
+
+/// Builds a table bottom-up from entries in ascending order, in constant memory.
+///
+/// Dropping it before [`finish`](Self::finish) poisons the transaction.
+///
+/// ```
+/// # use latewood::{Database, TableDef};
+/// # let db = Database::in_memory()?;
+/// # let txn = db.begin_write()?;
+/// let mut squares = txn.open_table(TableDef::<u64, u64>::new("squares"))?;
+/// let mut loader = squares.bulk_load(1.0)?;
+/// for n in 0..10_000 {
+///     loader.push(n, n * n)?;
+/// }
+/// loader.finish()?;
+/// assert!(squares.stats()?.fill > 0.95);
+/// # Ok::<(), latewood::Error>(())
+/// ```
+#[must_use = "a load that is not finished poisons its transaction"]
+pub struct BulkLoader<'a, K, V> {
+    builder: Builder<'a>,
+    unfinished: Unfinished<'a>,
+    framing: Option<Framing>,
+    types: Types<K, V>,
+}
+
+struct Unfinished<'a>(&'a WriteTransaction);
+
+impl Drop for Unfinished<'_> {
+    fn drop(&mut self) {
+        self.0.pages.poison();
+    }
+}
+
+impl<'a, K: Key, V: Value> BulkLoader<'a, K, V> {
+    pub(super) fn new(handle: &'a Handle<'_>, fill: f64) -> Result<Self> {
+        let (txn, table) = handle.exclusive("bulk load")?;
+        Self::of_table(txn, table, fill, handle.framing())
+    }
+
+    /// Without a framing, `push` takes the keys and values of the tree as they are.
+    pub(crate) fn of_table(
+        txn: &'a WriteTransaction,
+        table: &'a OpenTable,
+        fill: f64,
+        framing: Option<Framing>,
+    ) -> Result<Self> {
+        let builder = txn.guarded(|_| table.stored.tree.builder(&txn.pages, fill))?;
+        txn.change_unlogged(table);
+        Ok(Self { builder, unfinished: Unfinished(txn), framing, types: Types::default() })
+    }
+
+    /// Adds an entry, which must come after the one before: by key, and in a multimap then by value.
+    /// One that does not is refused with [`Error::Unsorted`](crate::Error::Unsorted), and the load can go on.
+    #[inline]
+    pub fn push<'k, 'v>(
+        &mut self,
+        key: impl Borrow<K::Ref<'k>>,
+        value: impl Borrow<V::Ref<'v>>,
+    ) -> Result<()> {
+        let (mut for_key, mut for_value, mut for_pair) =
+            (Scratch::new(), Scratch::new(), Scratch::new());
+        let (key, value) =
+            (K::encode(key.borrow(), &mut for_key), V::encode(value.borrow(), &mut for_value));
+        let (key, value) = match self.framing {
+            Some(framing) => (framing.join(key, value, &mut for_pair)?, &[][..]),
+            None => (key, value),
+        };
+        self.unfinished.0.guarded(|_| self.builder.push(key, value))
+    }
+
+    /// Completes the tree.
+    pub fn finish(self) -> Result<()> {
+        self.unfinished.0.guarded(|_| self.builder.finish())?;
+        std::mem::forget(self.unfinished);
+        Ok(())
+    }
+}

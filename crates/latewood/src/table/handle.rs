@@ -1,0 +1,237 @@
+//! One open table, as bytes, in whichever kind of transaction.
+
+use std::ops::Bound::Unbounded;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Release;
+
+use latewood_pager::Sharing;
+use latewood_tree::Stored;
+
+use super::walk::{Direction, Walk};
+use crate::catalog::{Pages, StoredTable};
+use crate::transaction::{Draft, Edit, OpenTable, View};
+use crate::types::{Bounds, Framing};
+use crate::{
+    ConcurrentTransaction, Error, Outline, Policy, Result, Schema, TableStats, WriteTransaction,
+};
+
+/// Keys are gathered this many at a time to be removed, since a cursor cannot outlast a change.
+const BATCH: usize = 128;
+
+pub(crate) enum Handle<'t> {
+    Snapshot { view: Arc<View>, table: Box<StoredTable> },
+    Write { txn: &'t WriteTransaction, table: Arc<OpenTable> },
+    Concurrent { txn: &'t ConcurrentTransaction, draft: Box<Draft> },
+}
+
+/// A value that a lookup found.
+pub(super) enum Found<'a> {
+    InTree(latewood_tree::Value<'a>),
+    InDraft(&'a [u8]),
+}
+
+impl Found<'_> {
+    #[inline]
+    pub(super) fn stored(&self) -> Stored<'_> {
+        match self {
+            Self::InTree(value) => value.stored(),
+            Self::InDraft(bytes) => Stored::Inline(bytes),
+        }
+    }
+}
+
+impl<'t> Handle<'t> {
+    #[inline]
+    pub(super) fn pages(&self) -> Pages<'_> {
+        match self {
+            Self::Snapshot { view, .. } => &view.pages,
+            Self::Write { txn, .. } => &txn.pages,
+            Self::Concurrent { txn, .. } => &txn.base.view.pages,
+        }
+    }
+
+    /// `None` for a table that a concurrent transaction is yet to make.
+    #[inline]
+    pub(super) fn stored(&self) -> Option<&StoredTable> {
+        match self {
+            Self::Snapshot { table, .. } => Some(table),
+            Self::Write { table, .. } => Some(&table.stored),
+            Self::Concurrent { draft, .. } => draft.base.as_ref(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn draft(&self) -> Option<&Draft> {
+        if let Self::Concurrent { draft, .. } = self { Some(draft) } else { None }
+    }
+
+    fn identity(&self) -> (&str, &Schema) {
+        match self {
+            Self::Snapshot { table, .. } => (&table.name, &table.schema),
+            Self::Write { table, .. } => (&table.stored.name, &table.stored.schema),
+            Self::Concurrent { draft, .. } => (&draft.name, &draft.schema),
+        }
+    }
+
+    pub(super) fn name(&self) -> &str {
+        self.identity().0
+    }
+
+    /// In a multimap, how the tree's keys divide into a key and a value.
+    pub(super) fn framing(&self) -> Option<Framing> {
+        self.identity().1.framing()
+    }
+
+    pub(super) fn policy(&self) -> Policy {
+        self.stored().map(|table| table.tree.policy()).unwrap_or_default()
+    }
+
+    /// A half-changed tree must not be read either.
+    #[inline]
+    pub(super) fn ensure_sound(&self) -> Result<()> {
+        if let Self::Write { txn, .. } = self {
+            txn.pages.ensure_sound()?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn len(&self) -> u64 {
+        let growth = self.draft().map_or(0, |draft| {
+            draft.note_read(Unbounded, Unbounded);
+            draft.growth
+        });
+        self.stored().map_or(0, |table| table.tree.len()).saturating_add_signed(growth)
+    }
+
+    #[inline]
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Found<'_>>> {
+        let found = match self {
+            Self::Snapshot { view, table } => table.tree.get(&view.pages, key)?,
+            Self::Write { txn, table } => {
+                txn.pages.ensure_sound()?;
+                table.stored.tree.get(&txn.pages, key)?
+            }
+            Self::Concurrent { txn, draft } => match draft.writes.get(key) {
+                Some(written) => return Ok(written.as_deref().map(Found::InDraft)),
+                None => draft.read_base(&txn.base.view.pages, key)?,
+            },
+        };
+        Ok(found.map(Found::InTree))
+    }
+
+    pub(super) fn estimate(&self, bounds: &Bounds) -> Result<u64> {
+        self.ensure_sound()?;
+        let Some(table) = self.stored() else { return Ok(0) };
+        Ok(table.tree.estimate(self.pages(), (bounds.start(), bounds.end()))?)
+    }
+
+    pub(super) fn stats(&self) -> Result<TableStats> {
+        self.existing()?.stats(self.pages())
+    }
+
+    pub(super) fn outline(&self, node_limit: usize) -> Result<Option<Outline>> {
+        Ok(self.existing()?.tree.outline(self.pages(), node_limit)?)
+    }
+
+    fn existing(&self) -> Result<&StoredTable> {
+        self.ensure_sound()?;
+        self.stored().ok_or_else(|| crate::catalog::not_found(self.name()))
+    }
+
+    /// Returns whether the key was there.
+    #[inline]
+    pub(crate) fn write(&mut self, edit: Edit<'_>) -> Result<bool> {
+        match self {
+            Self::Write { txn, table } => txn.write(table, Sharing::Alone, edit),
+            Self::Concurrent { txn, draft } => draft.write(txn, edit),
+            Self::Snapshot { .. } => Err(Error::ReadOnly),
+        }
+    }
+
+    /// The parts of a handle that can work on pages directly, for the `action` that needs to.
+    pub(super) fn exclusive(
+        &self,
+        action: &'static str,
+    ) -> Result<(&'t WriteTransaction, &OpenTable)> {
+        match self {
+            Self::Write { txn, table } => Ok((txn, table)),
+            _ => Err(Error::NeedsWriteTransaction { action }),
+        }
+    }
+
+    /// Removes the entries within `bounds` that `is_doomed` picks, one by one, and counts them.
+    pub(super) fn remove_where(
+        &mut self,
+        mut bounds: Bounds,
+        mut is_doomed: impl FnMut(&Walk<'_>) -> Result<bool>,
+    ) -> Result<u64> {
+        let mut removed = 0;
+        let outcome = (|| {
+            loop {
+                let doomed = self.gather(&bounds, &mut is_doomed)?;
+                for key in &doomed {
+                    removed += u64::from(self.write(Edit::new(key, None))?);
+                }
+                match doomed.last().filter(|_| doomed.len() == BATCH) {
+                    Some(last) => {
+                        bounds = Bounds::new(std::ops::Bound::Excluded(last), bounds.end())
+                    }
+                    None => return Ok(()),
+                }
+            }
+        })();
+        if outcome.is_err() && removed > 0 {
+            self.poison();
+        }
+        outcome.map(|()| removed)
+    }
+
+    fn gather(
+        &self,
+        bounds: &Bounds,
+        mut wanted: impl FnMut(&Walk<'_>) -> Result<bool>,
+    ) -> Result<Vec<Vec<u8>>> {
+        let (mut walk, mut keys) = (Walk::new(self, bounds.clone())?, Vec::new());
+        while keys.len() < BATCH && walk.step(Direction::Forward)? {
+            if wanted(&walk)? {
+                keys.push(walk.key().to_vec());
+            }
+        }
+        Ok(keys)
+    }
+
+    pub(super) fn remove_range(&mut self, bounds: Bounds) -> Result<u64> {
+        // A few removals are logged; freeing subtrees would cost the commit a checkpoint.
+        if let Self::Write { txn, table } = &*self
+            && self.gather(&bounds, |_| Ok(true))?.len() == BATCH
+        {
+            txn.change_unlogged(table);
+            return txn.guarded(|pages| {
+                table.stored.tree.remove_range(pages, (bounds.start(), bounds.end()))
+            });
+        }
+        self.remove_where(bounds, |_| Ok(true))
+    }
+
+    fn poison(&self) {
+        match self {
+            Self::Snapshot { .. } => {}
+            Self::Write { txn, .. } => txn.pages.poison(),
+            Self::Concurrent { txn, .. } => txn.poison(),
+        }
+    }
+}
+
+impl Drop for Handle<'_> {
+    fn drop(&mut self) {
+        // Whatever the panicking code meant to do to the table, it did not finish.
+        if std::thread::panicking() {
+            self.poison();
+        }
+        match self {
+            Self::Snapshot { .. } => {}
+            Self::Write { table, .. } => table.is_lent.store(false, Release),
+            Self::Concurrent { txn, draft } => txn.give_back(draft.take()),
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Tables: types on the outside, and one byte-level [`Handle`] for every kind of transaction within.
+
+mod bulk;
+mod cursor;
+mod cursor_mut;
+mod entry;
+mod handle;
+mod multimap;
+mod range;
+mod read;
+mod shared;
+mod value;
+mod walk;
+mod write;
+
+pub use self::bulk::BulkLoader;
+pub use self::cursor::Cursor;
+pub use self::cursor_mut::CursorMut;
+pub use self::entry::{Entry, EntryRef};
+pub(crate) use self::handle::Handle;
+pub use self::multimap::{Multimap, ReadMultimap};
+pub use self::range::{IntoRange, Range};
+pub use self::read::ReadTable;
+pub use self::shared::SharedTable;
+pub use self::value::{ValueGuard, ValueReader};
+pub use self::write::Table;
+
+/// Carries a table's types without owning any, so that handles are `Send` and `Sync` whatever they are.
+type Types<K, V> = std::marker::PhantomData<fn() -> (K, V)>;
+
+/// Implements `Debug` for a handle that has nothing to show but its name.
+macro_rules! opaque_debug {
+    ($($name:ident),*) => {$(
+        impl<K, V> std::fmt::Debug for $name<'_, K, V> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
+opaque_debug!(
+    BulkLoader,
+    Cursor,
+    CursorMut,
+    IntoRange,
+    Multimap,
+    Range,
+    ReadMultimap,
+    ReadTable,
+    SharedTable,
+    Table
+);

@@ -1,0 +1,201 @@
+//! Tables with many values for a key.
+//!
+//! Each pair is one key of the tree: the framed key, then the value. Prefix truncation stores a key
+//! with many values about once a page, and a key with one value costs no more than a table's entry.
+
+use std::borrow::Borrow;
+use std::ops::Deref;
+
+use latewood_tree::Mode;
+
+use super::{BulkLoader, Cursor, Handle, IntoRange, Range, Types};
+use crate::transaction::Edit;
+use crate::types::{Bounds, Framing, Scratch};
+use crate::{Key, KeyPrefix, KeyRange, Outline, Policy, Result, TableStats};
+
+/// A multimap that can be read: one from a snapshot, or what a [`Multimap`] dereferences to.
+///
+/// Its entries are its pairs, in the order of their keys and then of their values.
+pub struct ReadMultimap<'t, K, V> {
+    handle: Handle<'t>,
+    framing: Framing,
+    types: Types<K, V>,
+}
+
+impl<'t, K: Key, V: Key> ReadMultimap<'t, K, V> {
+    pub(crate) fn new(handle: Handle<'t>) -> Self {
+        let framing = handle.framing().expect("the schema was checked on opening");
+        Self { handle, framing, types: Types::default() }
+    }
+
+    fn pair(&self, key: &K::Ref<'_>, value: &V::Ref<'_>) -> Result<Scratch> {
+        let mut pair = Scratch::new();
+        self.framing.join(
+            K::encode(key, &mut Scratch::new()),
+            V::encode(value, &mut Scratch::new()),
+            &mut pair,
+        )?;
+        Ok(pair)
+    }
+
+    fn pairs_of(&self, key: &K::Ref<'_>) -> Bounds {
+        let mut scratch = Scratch::new();
+        let key = std::ops::Bound::Included(K::encode(key, &mut scratch));
+        self.framing.bounds(&Bounds::new(key, key))
+    }
+
+    /// The multimap's name.
+    pub fn name(&self) -> &str {
+        self.handle.name()
+    }
+
+    /// How the multimap's tree splits and merges.
+    pub fn policy(&self) -> Policy {
+        self.handle.policy()
+    }
+
+    /// The number of pairs, in constant time.
+    pub fn len(&self) -> u64 {
+        self.handle.len()
+    }
+
+    /// Whether there are no pairs.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The pairs that have `key`, in the order of their values.
+    pub fn get<'k>(&self, key: impl Borrow<K::Ref<'k>>) -> Result<Range<'_, K, V>> {
+        Range::new(&self.handle, self.pairs_of(key.borrow()))
+    }
+
+    /// Whether `key` has any value.
+    pub fn contains_key<'k>(&self, key: impl Borrow<K::Ref<'k>>) -> Result<bool> {
+        Ok(self.get(key)?.next().transpose()?.is_some())
+    }
+
+    /// Whether `key` has this value, by one lookup however many it has.
+    pub fn contains<'k, 'v>(
+        &self,
+        key: impl Borrow<K::Ref<'k>>,
+        value: impl Borrow<V::Ref<'v>>,
+    ) -> Result<bool> {
+        Ok(self.handle.get(&self.pair(key.borrow(), value.borrow())?)?.is_some())
+    }
+
+    /// Every pair.
+    pub fn iter(&self) -> Result<Range<'_, K, V>> {
+        self.range(..)
+    }
+
+    /// The pairs whose keys are in `range`.
+    pub fn range(&self, range: impl KeyRange<K>) -> Result<Range<'_, K, V>> {
+        Range::new(&self.handle, self.framing.bounds(&range.bounds()))
+    }
+
+    /// The pairs whose keys start with `prefix`.
+    pub fn prefix(&self, prefix: impl KeyPrefix<K>) -> Result<Range<'_, K, V>> {
+        Range::new(&self.handle, self.framing.bounds(&prefix.bounds()))
+    }
+
+    /// As [`range`](Self::range), in an iterator that owns the multimap.
+    pub fn into_range(self, range: impl KeyRange<K>) -> IntoRange<'t, K, V> {
+        IntoRange::new(self.handle, self.framing.bounds(&range.bounds()))
+    }
+
+    /// A cursor over the pairs that is on none yet.
+    pub fn cursor(&self) -> Result<Cursor<'_, K, V>> {
+        Cursor::new(&self.handle)
+    }
+
+    /// About how many pairs have their keys in `range`; see [`ReadTable::estimate`](crate::ReadTable::estimate).
+    pub fn estimate(&self, range: impl KeyRange<K>) -> Result<u64> {
+        self.handle.estimate(&self.framing.bounds(&range.bounds()))
+    }
+
+    /// The shape of the multimap's tree. It reads every node.
+    pub fn stats(&self) -> Result<TableStats> {
+        self.handle.stats()
+    }
+
+    /// The nodes of the multimap's tree, whose keys are pairs; `None` if there are more than `node_limit`.
+    pub fn outline(&self, node_limit: usize) -> Result<Option<Outline>> {
+        self.handle.outline(node_limit)
+    }
+}
+
+/// A table with a sorted set of values for each key, as a secondary index that is not unique needs.
+/// It dereferences to a [`ReadMultimap`].
+///
+/// A key and a value together must be within the limit on keys.
+///
+/// ```
+/// use latewood::{Database, MultimapDef};
+///
+/// const BY_WOOD: MultimapDef<&str, u64> = MultimapDef::new("planks by wood");
+/// let db = Database::in_memory()?;
+/// let txn = db.begin_write()?;
+/// let mut by_wood = txn.open_multimap(BY_WOOD)?;
+/// for (wood, plank) in [("oak", 7), ("ash", 5), ("oak", 2)] {
+///     by_wood.insert(wood, plank)?;
+/// }
+/// let planks: Vec<u64> = by_wood.get("oak")?.map(|pair| Ok(pair?.value())).collect::<latewood::Result<_>>()?;
+/// assert_eq!(planks, [2, 7]);
+/// # Ok::<(), latewood::Error>(())
+/// ```
+pub struct Multimap<'t, K, V>(ReadMultimap<'t, K, V>);
+
+impl<'t, K, V> Deref for Multimap<'t, K, V> {
+    type Target = ReadMultimap<'t, K, V>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
+    pub(crate) fn new(handle: Handle<'t>) -> Self {
+        Self(ReadMultimap::new(handle))
+    }
+
+    /// Adds `value` to those of `key`. Returns whether it was among them before.
+    pub fn insert<'k, 'v>(
+        &mut self,
+        key: impl Borrow<K::Ref<'k>>,
+        value: impl Borrow<V::Ref<'v>>,
+    ) -> Result<bool> {
+        let pair = self.pair(key.borrow(), value.borrow())?;
+        self.0.handle.write(Edit { mode: Mode::IfAbsent, ..Edit::new(&pair, Some(&[])) })
+    }
+
+    /// Removes `value` from those of `key`. Returns whether it was among them.
+    pub fn remove<'k, 'v>(
+        &mut self,
+        key: impl Borrow<K::Ref<'k>>,
+        value: impl Borrow<V::Ref<'v>>,
+    ) -> Result<bool> {
+        let pair = self.pair(key.borrow(), value.borrow())?;
+        self.0.handle.write(Edit::new(&pair, None))
+    }
+
+    /// Removes every value of `key`, and returns how many there were.
+    pub fn remove_all<'k>(&mut self, key: impl Borrow<K::Ref<'k>>) -> Result<u64> {
+        let pairs = self.pairs_of(key.borrow());
+        self.0.handle.remove_range(pairs)
+    }
+
+    /// Removes the pairs whose keys are in `range`, and returns how many there were.
+    pub fn remove_range(&mut self, range: impl KeyRange<K>) -> Result<u64> {
+        self.0.handle.remove_range(self.0.framing.bounds(&range.bounds()))
+    }
+
+    /// Removes every pair.
+    pub fn clear(&mut self) -> Result<()> {
+        self.remove_range(..).map(drop)
+    }
+
+    /// Starts to fill an empty multimap from sorted pairs; see [`Table::bulk_load`](crate::Table::bulk_load).
+    pub fn bulk_load(&mut self, fill: f64) -> Result<BulkLoader<'_, K, V>> {
+        BulkLoader::new(&self.0.handle, fill)
+    }
+}

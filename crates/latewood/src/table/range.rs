@@ -1,0 +1,162 @@
+//! Iterators over a range of keys.
+
+use std::collections::VecDeque;
+use std::iter::FusedIterator;
+use std::ops::Bound::Excluded;
+
+use super::entry::Decoder;
+use super::walk::{Direction, Walk};
+use super::{Entry, Handle, Types};
+use crate::types::Bounds;
+use crate::{Key, Result, Value};
+
+/// The entries of a range, in order from either end. It ends after an error.
+///
+/// Each entry owns a copy of its bytes; a [`Cursor`](crate::Cursor) scans without copying.
+pub struct Range<'a, K, V> {
+    handle: &'a Handle<'a>,
+    front: Walk<'a>,
+    /// Made on first use, as most scans go one way.
+    back: Option<Box<Walk<'a>>>,
+    decoder: Decoder,
+    is_drained: bool,
+    types: Types<K, V>,
+}
+
+impl<'a, K: Key, V: Value> Range<'a, K, V> {
+    pub(super) fn new(handle: &'a Handle<'a>, bounds: Bounds) -> Result<Self> {
+        let (front, decoder) = (Walk::new(handle, bounds)?, Decoder::new(handle.framing()));
+        Ok(Self { handle, front, back: None, decoder, is_drained: false, types: Types::default() })
+    }
+
+    #[inline]
+    fn advance(&mut self, direction: Direction) -> Result<Option<Entry<K, V>>> {
+        if std::mem::replace(&mut self.is_drained, true) {
+            return Ok(None);
+        }
+        let (moving, other) = match (direction, &mut self.back) {
+            (Direction::Forward, back) => (&mut self.front, back.as_deref()),
+            (Direction::Backward, Some(back)) => (&mut **back, Some(&self.front)),
+            (Direction::Backward, none) => {
+                let back = Box::new(Walk::new(self.handle, self.front.bounds().clone())?);
+                (&mut **none.insert(back), Some(&self.front))
+            }
+        };
+        let other = other.filter(|other| other.is_on_entry());
+        if !moving.step(direction)?
+            || other.is_some_and(|other| !direction.meets_first(moving.key(), other.key()))
+        {
+            return Ok(None);
+        }
+        let entry = self.decoder.decode(moving)?.to_entry();
+        self.is_drained = false;
+        Ok(Some(entry))
+    }
+}
+
+impl<K: Key, V: Value> Iterator for Range<'_, K, V> {
+    type Item = Result<Entry<K, V>>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        self.advance(Direction::Forward).transpose()
+    }
+}
+
+impl<K: Key, V: Value> DoubleEndedIterator for Range<'_, K, V> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.advance(Direction::Backward).transpose()
+    }
+}
+
+impl<K: Key, V: Value> FusedIterator for Range<'_, K, V> {}
+
+/// A [`Range`] that owns its table, and so its snapshot: it can be returned, stored or sent to a thread.
+pub struct IntoRange<'t, K, V> {
+    handle: Handle<'t>,
+    /// What lies between the two queues; `None` once that is nothing.
+    unread: Option<Bounds>,
+    front: VecDeque<Result<Entry<K, V>>>,
+    back: VecDeque<Result<Entry<K, V>>>,
+    /// Entries are read in batches that grow, since no page can be held between calls.
+    batch: usize,
+}
+
+impl<'t, K: Key, V: Value> IntoRange<'t, K, V> {
+    const MOST_ENTRIES: usize = 256;
+    const MOST_BYTES: usize = 64 << 10;
+
+    pub(super) fn new(handle: Handle<'t>, bounds: Bounds) -> Self {
+        Self {
+            handle,
+            unread: Some(bounds),
+            front: VecDeque::new(),
+            back: VecDeque::new(),
+            batch: 4,
+        }
+    }
+
+    fn advance(&mut self, direction: Direction) -> Option<Result<Entry<K, V>>> {
+        let is_forward = direction == Direction::Forward;
+        let (near, far) = if is_forward {
+            (&mut self.front, &mut self.back)
+        } else {
+            (&mut self.back, &mut self.front)
+        };
+        if near.is_empty()
+            && let Some(unread) = self.unread.take()
+        {
+            self.batch = (2 * self.batch).min(Self::MOST_ENTRIES);
+            match Self::read(&self.handle, unread, direction, self.batch, near) {
+                Ok(rest) => self.unread = rest,
+                Err(error) => near.push_back(Err(error)),
+            }
+        }
+        let next = near.pop_front().or_else(|| far.pop_back());
+        if matches!(next, Some(Err(_))) {
+            near.clear();
+            far.clear();
+        }
+        next
+    }
+
+    /// Returns what is still unread.
+    fn read(
+        handle: &Handle<'_>,
+        bounds: Bounds,
+        direction: Direction,
+        most: usize,
+        queue: &mut VecDeque<Result<Entry<K, V>>>,
+    ) -> Result<Option<Bounds>> {
+        let (mut walk, mut decoder, mut bytes) =
+            (Walk::new(handle, bounds)?, Decoder::new(handle.framing()), 0);
+        while queue.len() < most && bytes < Self::MOST_BYTES {
+            if !walk.step(direction)? {
+                return Ok(None);
+            }
+            let entry = decoder.decode(&walk)?.to_entry();
+            bytes += entry.size();
+            queue.push_back(Ok(entry));
+        }
+        Ok(Some(match direction {
+            Direction::Forward => Bounds::new(Excluded(walk.key()), walk.bounds().end()),
+            Direction::Backward => Bounds::new(walk.bounds().start(), Excluded(walk.key())),
+        }))
+    }
+}
+
+impl<K: Key, V: Value> Iterator for IntoRange<'_, K, V> {
+    type Item = Result<Entry<K, V>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.advance(Direction::Forward)
+    }
+}
+
+impl<K: Key, V: Value> DoubleEndedIterator for IntoRange<'_, K, V> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.advance(Direction::Backward)
+    }
+}
+
+impl<K: Key, V: Value> FusedIterator for IntoRange<'_, K, V> {}

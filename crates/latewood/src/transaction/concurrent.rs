@@ -1,0 +1,180 @@
+//! Optimistic transactions.
+//!
+//! One reads a snapshot, and keeps its writes and a note of what it read to itself. To commit, it
+//! takes the write transaction, checks that no commit since its snapshot wrote anything that it read,
+//! and applies its writes. It could then have run entirely at that moment, so the order of commits is
+//! a serial order. One that wrote nothing takes its place at its snapshot.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use latewood_pager::ReadPages;
+use parking_lot::Mutex;
+
+use super::{Draft, Edit};
+use crate::catalog::ensure_name_fits;
+use crate::table::Handle;
+use crate::{
+    Counters, Database, Durability, Error, Key, Multimap, MultimapDef, ReadTransaction, Result,
+    Schema, Table, TableDef, Value, WriteTransaction,
+};
+
+/// A serializable transaction that runs beside any number of others, and is checked when it commits.
+///
+/// It reads a snapshot and its own writes. Its commit fails with [`Error::Conflict`] if a key or a
+/// range that it read has been written since; sharing a page is no conflict. Writing a key also reads
+/// it. [`Database::transact`] does the retrying.
+///
+/// Its writes are kept in memory, up to [`WRITE_LIMIT`](Self::WRITE_LIMIT).
+pub struct ConcurrentTransaction {
+    pub(crate) base: ReadTransaction,
+    /// `None` while a handle has the draft.
+    drafts: Mutex<BTreeMap<String, Option<Box<Draft>>>>,
+    size: AtomicUsize,
+    is_poisoned: AtomicBool,
+    durability: Durability,
+}
+
+impl ConcurrentTransaction {
+    /// The most bytes of keys and values that one may write, counting 64 more for each key.
+    pub const WRITE_LIMIT: usize = 64 << 20;
+
+    pub(crate) fn new(db: Database) -> Result<Self> {
+        let snapshot = db.shared.conflicts.begin(db.pager()?);
+        let seq = snapshot.seq();
+        let base = ReadTransaction::new(db.clone(), snapshot)
+            .inspect_err(|_| db.shared.conflicts.end(seq))?;
+        let (drafts, size, is_poisoned, durability) = Default::default();
+        Ok(Self { base, drafts, size, is_poisoned, durability })
+    }
+
+    /// Opens a table. If there is none of that name, the commit makes it with the default policy.
+    pub fn open_table<K: Key, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+    ) -> Result<Table<'_, K, V>> {
+        self.open(table.name(), table.schema()).map(Table::new)
+    }
+
+    /// Opens a multimap. If there is none of that name, the commit makes it with the default policy.
+    pub fn open_multimap<K: Key, V: Key>(
+        &self,
+        table: MultimapDef<'_, K, V>,
+    ) -> Result<Multimap<'_, K, V>> {
+        self.open(table.name(), table.schema()).map(Multimap::new)
+    }
+
+    /// Chooses what the commit must survive. The default is [`Durability::Synced`].
+    pub fn set_durability(&mut self, durability: Durability) {
+        self.durability = durability;
+    }
+
+    /// The work done through this transaction so far.
+    pub fn counters(&self) -> Counters {
+        self.base.counters()
+    }
+
+    /// Makes every change visible at once, or none. It waits for the write transaction, if one is open.
+    pub fn commit(mut self) -> Result<()> {
+        let drafts = self.take_drafts()?;
+        if drafts.iter().all(|draft| draft.writes.is_empty() && draft.base.is_some()) {
+            return Ok(());
+        }
+        let turn = self.base.view.db.begin_write()?;
+        self.apply(drafts, turn)
+    }
+
+    /// Drops every change, as dropping the transaction does.
+    pub fn rollback(self) {}
+
+    pub(crate) fn commit_in(mut self, turn: WriteTransaction) -> Result<()> {
+        let drafts = self.take_drafts()?;
+        self.apply(drafts, turn)
+    }
+
+    fn take_drafts(&mut self) -> Result<Vec<Draft>> {
+        if self.is_poisoned.load(Relaxed) {
+            return Err(Error::Poisoned);
+        }
+        let drafts = std::mem::take(self.drafts.get_mut()).into_iter();
+        drafts
+            .map(|(name, draft)| draft.map(|draft| *draft).ok_or(Error::TableOpen { name }))
+            .collect()
+    }
+
+    fn apply(self, mut drafts: Vec<Draft>, mut turn: WriteTransaction) -> Result<()> {
+        let view = &self.base.view;
+        if let Err(conflict) = view.db.shared.conflicts.validate(view.pages.seq(), &mut drafts) {
+            // Once the winner is visible, a retry will not lose to it again.
+            turn.set_durability(Durability::Buffered);
+            turn.commit()?;
+            return Err(conflict);
+        }
+        for draft in drafts.iter().filter(|draft| !draft.writes.is_empty() || draft.base.is_none())
+        {
+            let mut table = turn.open(&draft.name, draft.schema.clone())?;
+            for (key, value) in &draft.writes {
+                table.write(Edit::new(key, value.as_deref()))?;
+            }
+        }
+        turn.set_durability(self.durability);
+        // Its snapshot would keep every page that the commit replaces.
+        drop(self);
+        turn.commit()
+    }
+
+    fn open(&self, name: &str, schema: Schema) -> Result<Handle<'_>> {
+        let mut drafts = self.drafts.lock();
+        if !drafts.contains_key(name) {
+            ensure_name_fits(name, self.base.view.pages.page_size())?;
+            let draft = Draft::new(name, self.base.find(name)?, &schema);
+            drafts.insert(name.into(), Some(Box::new(draft)));
+        }
+        let lent =
+            drafts.get_mut(name).and_then(|slot| slot.take_if(|draft| draft.schema == schema));
+        match (lent, &drafts[name]) {
+            (Some(draft), _) => Ok(Handle::Concurrent { txn: self, draft }),
+            (None, Some(draft)) => {
+                let (stored, requested) = (draft.schema.clone().into(), schema.into());
+                Err(Error::TypeMismatch { name: name.into(), stored, requested })
+            }
+            (None, None) => Err(Error::TableOpen { name: name.into() }),
+        }
+    }
+
+    pub(crate) fn give_back(&self, draft: Draft) {
+        self.drafts.lock().insert(draft.name.clone(), Some(Box::new(draft)));
+    }
+
+    pub(crate) fn poison(&self) {
+        self.is_poisoned.store(true, Relaxed);
+    }
+
+    /// Accounts for a write that takes `added` bytes in place of one that took `replaced`.
+    pub(crate) fn charge(&self, added: usize, replaced: usize) -> Result<()> {
+        let resized = |size: usize| size - replaced + added;
+        let within = |size| Some(resized(size)).filter(|&size| size <= Self::WRITE_LIMIT);
+        match self.size.fetch_update(Relaxed, Relaxed, within) {
+            Ok(_) => Ok(()),
+            Err(size) => {
+                Err(Error::TransactionTooLarge { size: resized(size), limit: Self::WRITE_LIMIT })
+            }
+        }
+    }
+}
+
+impl Drop for ConcurrentTransaction {
+    fn drop(&mut self) {
+        self.base.view.db.shared.conflicts.end(self.base.view.pages.seq());
+    }
+}
+
+impl fmt::Debug for ConcurrentTransaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ConcurrentTransaction")
+            .field("durability", &self.durability)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,120 @@
+//! What recent commits wrote, kept for as long as an optimistic transaction may have missed it.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use latewood_pager::{Pager, Seq, Snapshot};
+use parking_lot::Mutex;
+
+use super::Draft;
+use crate::record::{Change, for_each_change};
+use crate::{Error, Result};
+
+/// Beyond this, the oldest commits are remembered only by the tables that they wrote.
+const HISTORY_BYTES: usize = 16 << 20;
+
+/// What a record is charged beyond its bytes.
+const RECORD_OVERHEAD: usize = 96;
+
+/// What one commit wrote.
+pub(super) enum Footprint {
+    /// The keys in this log record.
+    Keys(Arc<Vec<u8>>),
+    /// Anything in these tables.
+    Tables(BTreeSet<String>),
+}
+
+#[derive(Default)]
+pub(crate) struct Conflicts(Mutex<History>);
+
+#[derive(Default)]
+struct History {
+    /// How many optimistic transactions are open at each snapshot.
+    open: BTreeMap<Seq, usize>,
+    records: VecDeque<(Seq, Arc<Vec<u8>>)>,
+    bytes: usize,
+    /// For each table, the last commit that wrote it and is not in `records`.
+    tables: BTreeMap<String, Seq>,
+}
+
+impl Conflicts {
+    /// Takes a snapshot, and keeps the commits after it until `end`.
+    pub(super) fn begin(&self, pager: &Pager) -> Snapshot {
+        let mut history = self.0.lock();
+        let snapshot = pager.snapshot();
+        *history.open.entry(snapshot.seq()).or_default() += 1;
+        snapshot
+    }
+
+    pub(super) fn end(&self, seq: Seq) {
+        let open = &mut self.0.lock().open;
+        open.entry(seq).and_modify(|count| *count -= 1);
+        if open.get(&seq) == Some(&0) {
+            open.remove(&seq);
+        }
+    }
+
+    /// Called by the writer before it commits at `seq`.
+    pub(super) fn remember(&self, pager: &Pager, seq: Seq, footprint: Footprint) {
+        let mut history = self.0.lock();
+        // A transaction that begins now still misses the commits that are not visible yet.
+        let seen_by_all =
+            history.open.keys().next().copied().unwrap_or_else(|| pager.visible_seq());
+        history.tables.retain(|_, last| *last > seen_by_all);
+        match footprint {
+            Footprint::Keys(record) => {
+                history.bytes += record.len() + RECORD_OVERHEAD;
+                history.records.push_back((seq, record));
+            }
+            Footprint::Tables(names) => names.iter().for_each(|name| history.note_table(name, seq)),
+        }
+        while let Some((oldest, record)) = history.records.front().cloned()
+            && (oldest <= seen_by_all || history.bytes > HISTORY_BYTES)
+        {
+            history.records.pop_front();
+            history.bytes -= record.len() + RECORD_OVERHEAD;
+            if oldest > seen_by_all {
+                let noted = for_each_change(&record, |name, _| {
+                    history.note_table(name, oldest);
+                    Ok(())
+                });
+                debug_assert!(noted.is_ok(), "the record was made here");
+            }
+        }
+    }
+
+    /// Called by the writer: fails if a commit after `since` wrote anything that `drafts` read.
+    pub(super) fn validate(&self, since: Seq, drafts: &mut [Draft]) -> Result<()> {
+        let conflict = |table: &str| Err(Error::Conflict { table: table.into() });
+        drafts.iter_mut().for_each(|draft| draft.reads.get_mut().sort());
+        let reads: BTreeMap<_, _> =
+            drafts.iter_mut().map(|draft| (&*draft.name, &*draft.reads.get_mut())).collect();
+        let history = self.0.lock();
+        for (&name, _) in reads.iter().filter(|(_, reads)| !reads.is_empty()) {
+            if history.tables.get(name).is_some_and(|&last| last > since) {
+                return conflict(name);
+            }
+        }
+        history.records.iter().rev().take_while(|(seq, _)| *seq > since).try_for_each(
+            |(_, record)| {
+                for_each_change(record, |name, change| match change {
+                    Change::Entry { key, .. }
+                        if reads.get(name).is_some_and(|reads| reads.contains(key)) =>
+                    {
+                        conflict(name)
+                    }
+                    _ => Ok(()),
+                })
+            },
+        )
+    }
+}
+
+impl History {
+    fn note_table(&mut self, name: &str, seq: Seq) {
+        match self.tables.get_mut(name) {
+            Some(last) => *last = seq.max(*last),
+            None => _ = self.tables.insert(name.into(), seq),
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! The three kinds of transaction.
+
+mod concurrent;
+mod conflicts;
+mod draft;
+mod read;
+mod savepoint;
+mod tables;
+mod write;
+
+pub use self::concurrent::ConcurrentTransaction;
+pub(crate) use self::conflicts::Conflicts;
+pub(crate) use self::draft::{Draft, Writes};
+pub use self::read::ReadTransaction;
+pub(crate) use self::read::View;
+pub use self::savepoint::Savepoint;
+pub use self::write::WriteTransaction;
+pub(crate) use self::write::{Edit, OpenTable};

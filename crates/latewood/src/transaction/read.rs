@@ -1,0 +1,93 @@
+//! Snapshots.
+
+use std::fmt;
+use std::sync::Arc;
+
+use latewood_pager::{ReadPages, Snapshot};
+
+use crate::catalog::{Catalog, StoredTable, not_found};
+use crate::table::Handle;
+use crate::{
+    Counters, Database, Key, MultimapDef, ReadMultimap, ReadTable, Result, Schema, TableDef,
+    TableInfo, TableStats, Value,
+};
+
+/// The database as one commit left it, unchanged by later ones. Clones share the snapshot.
+///
+/// It holds no lock. While it or one of its tables lives, the database keeps at most one old copy of
+/// each page that changes, on disk if the cache is short.
+#[derive(Clone)]
+pub struct ReadTransaction {
+    pub(crate) view: Arc<View>,
+}
+
+pub(crate) struct View {
+    pub pages: Snapshot,
+    pub catalog: Catalog,
+    /// Last, so that the snapshot is gone by the time the database closes.
+    pub db: Database,
+}
+
+impl ReadTransaction {
+    pub(crate) fn new(db: Database, pages: Snapshot) -> Result<Self> {
+        let catalog = Catalog::from_root(pages.root(), pages.page_size())?;
+        Ok(Self { view: Arc::new(View { pages, catalog, db }) })
+    }
+
+    /// Opens a table, which keeps the snapshot alive. `&[u8]` can stand for any stored type.
+    pub fn open_table<K: Key, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+    ) -> Result<ReadTable<'static, K, V>> {
+        self.open(table.name(), table.schema()).map(ReadTable::new)
+    }
+
+    /// Opens a multimap, which keeps the snapshot alive. `&[u8]` can stand for any stored type.
+    pub fn open_multimap<K: Key, V: Key>(
+        &self,
+        table: MultimapDef<'_, K, V>,
+    ) -> Result<ReadMultimap<'static, K, V>> {
+        self.open(table.name(), table.schema()).map(ReadMultimap::new)
+    }
+
+    fn open(&self, name: &str, requested: Schema) -> Result<Handle<'static>> {
+        let table = self.find(name)?.ok_or_else(|| not_found(name))?;
+        if !table.schema.can_be_read_as(&requested) {
+            return Err(table.mismatch(requested));
+        }
+        Ok(Handle::Snapshot { view: Arc::clone(&self.view), table: Box::new(table) })
+    }
+
+    /// Every table and multimap, in the order of their names.
+    pub fn list_tables(&self) -> Result<Vec<TableInfo>> {
+        Ok(self.stored_tables()?.iter().map(StoredTable::info).collect())
+    }
+
+    /// The table or multimap with this name, if there is one.
+    pub fn table_info(&self, name: &str) -> Result<Option<TableInfo>> {
+        Ok(self.find(name)?.as_ref().map(StoredTable::info))
+    }
+
+    /// The work done through this snapshot.
+    pub fn counters(&self) -> Counters {
+        Counters::new(self.view.pages.counters())
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<Option<StoredTable>> {
+        self.view.catalog.get(&self.view.pages, name)
+    }
+
+    pub(crate) fn stored_tables(&self) -> Result<Vec<StoredTable>> {
+        self.view.catalog.list(&self.view.pages)
+    }
+
+    pub(crate) fn table_stats(&self) -> Result<Vec<TableStats>> {
+        self.stored_tables()?.iter().map(|table| table.stats(&self.view.pages)).collect()
+    }
+}
+
+impl fmt::Debug for ReadTransaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ReadTransaction").finish_non_exhaustive()
+    }
+}

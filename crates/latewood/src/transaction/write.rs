@@ -1,0 +1,227 @@
+//! The write transaction: changing entries, and committing.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use latewood_pager::{ReadPages, Sharing, Transaction};
+use latewood_tree::{Mode, Tree};
+use parking_lot::Mutex;
+
+use super::conflicts::Footprint;
+use super::savepoint::Mark;
+use crate::catalog::{Catalog, StoredTable};
+use crate::record::{Change, Recorder};
+use crate::{Counters, Database, Durability, Result};
+
+/// A transaction whose record would be larger commits by checkpoint.
+const MAX_RECORD: u64 = 1 << 20;
+
+/// The one transaction that may change pages. Dropping it rolls it back.
+///
+/// It can be of any size, and can be shared by threads or committed on another. An error or panic that
+/// leaves an operation half done *poisons* it: it can then only be rolled back, as a whole or to a
+/// [`Savepoint`](crate::Savepoint). Refused input, such as a key that is too long, does not.
+pub struct WriteTransaction {
+    pub(crate) pages: Transaction,
+    pub(super) tables: Mutex<Tables>,
+    pub(super) recorder: Mutex<Recorder>,
+    /// Cleared for good by the first change that the record does not hold.
+    is_logged: AtomicBool,
+    record_limit: usize,
+    pub(super) savepoints: Vec<Mark>,
+    durability: Durability,
+    /// Last, so that the pages are rolled back by the time the database closes.
+    db: Database,
+}
+
+pub(super) struct Tables {
+    pub catalog: Catalog,
+    /// The tables that have been opened, whose trees may be ahead of their entries in the catalog.
+    pub opened: BTreeMap<String, Arc<OpenTable>>,
+    /// The names under which anything has changed, as of the last `flush`.
+    pub changed: BTreeSet<String>,
+}
+
+pub(crate) struct OpenTable {
+    pub stored: StoredTable,
+    /// A handle to it exists.
+    pub is_lent: AtomicBool,
+    pub(super) is_changed: AtomicBool,
+    /// What the catalog has for its tree.
+    pub(super) descriptor: [u8; Tree::ENCODED_LEN],
+}
+
+impl OpenTable {
+    fn note_change(&self) {
+        // Threads that share the table should not keep writing to this line.
+        if !self.is_changed.load(Relaxed) {
+            self.is_changed.store(true, Relaxed);
+        }
+    }
+}
+
+impl WriteTransaction {
+    pub(crate) fn new(db: Database, pages: Transaction) -> Result<Self> {
+        let catalog = Catalog::from_root(pages.root(), pages.page_size())?;
+        Ok(Self {
+            pages,
+            tables: Mutex::new(Tables {
+                catalog,
+                opened: BTreeMap::new(),
+                changed: BTreeSet::new(),
+            }),
+            recorder: Mutex::new(Recorder::new()),
+            is_logged: AtomicBool::new(true),
+            record_limit: (db.shared.options.settings.log_bytes / 4).min(MAX_RECORD) as usize,
+            savepoints: Vec::new(),
+            durability: Durability::default(),
+            db,
+        })
+    }
+
+    /// Chooses what the commit must survive. The default is [`Durability::Synced`].
+    pub fn set_durability(&mut self, durability: Durability) {
+        self.durability = durability;
+    }
+
+    /// The work done through this transaction so far.
+    pub fn counters(&self) -> Counters {
+        Counters::new(self.pages.counters())
+    }
+
+    /// Makes every change visible at once, and as durable as was chosen.
+    ///
+    /// A small transaction appends one record to the log, and shares one sync with whichever others
+    /// are committing. A large one writes its pages, and is always synced.
+    pub fn commit(mut self) -> Result<()> {
+        self.flush()?;
+        let Tables { catalog, changed, .. } = self.tables.into_inner();
+        let (pager, conflicts) = (self.db.pager()?, &self.db.shared.conflicts);
+        let record = self.recorder.into_inner().finish();
+        let committed = if !self.is_logged.into_inner() {
+            conflicts.remember(pager, self.pages.seq(), Footprint::Tables(changed));
+            self.pages.commit_by_checkpoint(&catalog.root())
+        } else if record.is_empty() {
+            self.pages.commit_unchanged(self.durability)
+        } else {
+            let record = Arc::new(record);
+            conflicts.remember(pager, self.pages.seq(), Footprint::Keys(Arc::clone(&record)));
+            self.pages.commit_logged(&catalog.root(), &record, self.durability)
+        };
+        Ok(committed?)
+    }
+
+    /// Undoes every change, as dropping the transaction does.
+    pub fn rollback(self) {}
+
+    /// Brings the catalog up to date with the tables, none of which is lent.
+    pub(super) fn flush(&mut self) -> Result<()> {
+        self.pages.ensure_sound()?;
+        let tables = self.tables.get_mut();
+        for (name, table) in std::mem::take(&mut tables.opened) {
+            if table.stored.tree.encode() != table.descriptor {
+                tables
+                    .catalog
+                    .put(&self.pages, &table.stored)
+                    .inspect_err(|_| self.pages.poison())?;
+            }
+            if table.is_changed.load(Relaxed) {
+                tables.changed.insert(name);
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs an operation of a tree, and poisons the transaction if it fails half done.
+    #[inline]
+    pub(crate) fn guarded<T>(
+        &self,
+        operation: impl FnOnce(&Transaction) -> latewood_tree::Result<T>,
+    ) -> Result<T> {
+        self.pages.ensure_sound()?;
+        operation(&self.pages).map_err(|error| {
+            if !error.changed_nothing() {
+                self.pages.poison();
+            }
+            error.into()
+        })
+    }
+
+    /// Gives `key` a value, or removes it. Returns whether it was there.
+    #[inline]
+    pub(crate) fn write(
+        &self,
+        table: &OpenTable,
+        sharing: Sharing,
+        edit: Edit<'_>,
+    ) -> Result<bool> {
+        let Edit { key, value, mode, old } = edit;
+        let tree = &table.stored.tree;
+        let report = self.guarded(|pages| match value {
+            Some(value) => tree.insert(pages, sharing, key, value, mode, old),
+            None => tree.remove(pages, sharing, key, old),
+        })?;
+        let has_changed =
+            if value.is_some() { mode == Mode::Replace || !report.existed } else { report.existed };
+        if has_changed {
+            table.note_change();
+            self.log(
+                &table.stored.name,
+                &Change::Entry { key, value },
+                key.len() + value.map_or(0, <[u8]>::len),
+            );
+        }
+        Ok(report.existed)
+    }
+
+    #[inline]
+    pub(super) fn log(&self, table: &str, change: &Change<'_>, size: usize) {
+        if self.is_logged.load(Relaxed) {
+            let mut recorder = self.recorder.lock();
+            if recorder.len() + size > self.record_limit {
+                self.stop_logging();
+            } else {
+                recorder.push(table, change);
+            }
+        }
+    }
+
+    /// Makes the transaction commit by checkpoint.
+    pub(crate) fn stop_logging(&self) {
+        self.is_logged.store(false, Relaxed);
+    }
+
+    /// Declares changes to the entries of `table` that will not be logged one by one.
+    pub(crate) fn change_unlogged(&self, table: &OpenTable) {
+        table.note_change();
+        self.stop_logging();
+    }
+}
+
+/// One change to one key.
+pub(crate) struct Edit<'a> {
+    pub key: &'a [u8],
+    /// `None` removes the key.
+    pub value: Option<&'a [u8]>,
+    pub mode: Mode,
+    /// Receives the value that was there.
+    pub old: Option<&'a mut Vec<u8>>,
+}
+
+impl<'a> Edit<'a> {
+    #[inline]
+    pub(crate) fn new(key: &'a [u8], value: Option<&'a [u8]>) -> Self {
+        Self { key, value, mode: Mode::Replace, old: None }
+    }
+}
+
+impl fmt::Debug for WriteTransaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WriteTransaction")
+            .field("durability", &self.durability)
+            .finish_non_exhaustive()
+    }
+}
