@@ -150,7 +150,7 @@ impl<'o> Edit<'o> {
             && in_place
                 .is_some_and(|(keys, bytes)| self.rules.minimum(0).is_missed_by(keys, bytes));
         if self.rules.policy.spills() {
-            if in_place.is_none() || underflows || shrinks && self.refills_at_once(leaf) {
+            if in_place.is_none() || underflows || shrinks && self.owns_overflow_page(leaf) {
                 return self.change_spilling_leaf(path, key, change);
             }
         } else if underflows && !self.plan.may_shrink {

@@ -28,7 +28,7 @@ use latewood_pager::{Sharing, Transaction};
 use super::Threshold;
 use crate::deal::{Dealer, Style};
 use crate::edit::{Edit, Frame, Path, Posting, Window, fence_after};
-use crate::error::Result;
+use crate::error::{Result, damaged};
 use crate::report::Case;
 use crate::tree::Tree;
 
@@ -109,8 +109,13 @@ impl Tree {
             if path.iter().any(|frame| frame.flag().is_some()) {
                 drop(path);
                 edit.prepare_path(key)?;
+                if !op.has_changed() {
+                    return Err(damaged(self.root, "a flag below it cannot be reached"));
+                }
             } else {
-                next = fence_after(&path[..path.len() - 1], key)?;
+                // Just above the fence, which may be an entry that a descent would stop at.
+                next = fence_after(&path[..path.len() - 1], key)?
+                    .map(|fence| [&fence[..], &[0]].concat());
             }
         }
         Ok(())

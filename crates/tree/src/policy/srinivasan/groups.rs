@@ -45,10 +45,9 @@ impl<'o> Edit<'o> {
         let largest = self.rules.policy.group();
         let own = self.group_at(parent, parent.slot, 0..parent.children())?;
         let mut window = self.gather(parent, own.clone(), Some(draft))?;
-        let mut layout = self.lay_out(&window)?;
-
         let is_starved = window.run.is_underfull(self.rules, window.run.all());
-        if (2 * layout.leaves.len() < largest || is_starved) && own.len() < parent.children() {
+        let leaves = if is_starved { 0 } else { self.lay_out(&window)?.leaves.len() };
+        if 2 * leaves < largest && own.len() < parent.children() {
             drop(window);
             let slots = if own.end < parent.children() {
                 own.start..self.group_at(parent, own.end, own.end..parent.children())?.end
@@ -56,11 +55,11 @@ impl<'o> Edit<'o> {
                 self.group_at(parent, own.start - 1, 0..own.start)?.start..own.end
             };
             window = self.gather(parent, slots, Some(draft))?;
-            layout = self.lay_out(&window)?;
             self.report.note(Case::GroupMerge);
-        } else if layout.leaves.len() > largest {
+        } else if leaves > largest {
             self.report.note(Case::GroupSplit);
         }
+        let layout = self.lay_out(&window)?;
         self.store_groups(parent, window, &layout)
     }
 

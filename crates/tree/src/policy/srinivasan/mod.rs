@@ -87,9 +87,10 @@ impl SpillingLeaf<'_> {
 }
 
 impl<'o> Edit<'o> {
-    /// Whether any room in this leaf is filled from its overflow page straight away.
-    pub(crate) fn refills_at_once(&self, leaf: &Frame) -> bool {
-        self.rules.policy.full == Full::OverflowSimple && leaf.node().has_spilled()
+    /// Whether a leaf has an overflow page to itself, which it gives up as soon as that is empty.
+    pub(crate) fn owns_overflow_page(&self, leaf: &Frame) -> bool {
+        leaf.node().link().is_some()
+            && (self.rules.policy.full == Full::OverflowSimple || leaf.id() == self.tree.root)
     }
 
     /// Opens the leaf that `path` ends at. The path has its parent too, unless it is the root.
@@ -205,8 +206,7 @@ impl<'o> Edit<'o> {
         }
 
         let cells = leaf.overflow_after(keep);
-        let is_alone =
-            self.rules.policy.full == Full::OverflowSimple || frame.id() == self.tree.root;
+        let is_alone = self.owns_overflow_page(frame);
         let mut link = frame.node().link();
         match leaf.overflow {
             Some((page, _)) if is_alone && !has_spilled => {
