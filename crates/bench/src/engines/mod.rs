@@ -1,0 +1,145 @@
+//! The engines, one to a file, behind one trait.
+
+mod canopydb;
+mod fjall;
+mod latewood;
+mod lmdb;
+mod redb;
+mod sqlite;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+use crate::job::{Figures, Job};
+use crate::workload::{Batch, Entry, Workload};
+
+pub use self::latewood::LOG_LIMIT;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EngineName {
+    Latewood,
+    Lmdb,
+    Redb,
+    Canopydb,
+    Fjall,
+    Sqlite,
+}
+
+impl EngineName {
+    /// Runs the job on this engine, with the key and value types that suit the workload best.
+    pub fn run(self, job: &Job) -> Result<Figures> {
+        use {self::redb::Redb, lmdb::Lmdb};
+        match (self, job.setup.workload) {
+            (Self::Latewood, _) => job.run::<latewood::Latewood>(),
+            (Self::Lmdb, Workload::Ints) => job.run::<Lmdb<heed::IntegerComparator>>(),
+            (Self::Lmdb, _) => job.run::<Lmdb<heed::DefaultComparator>>(),
+            (Self::Redb, Workload::Kv) => job.run::<Redb<&[u8; 24], &[u8; 150]>>(),
+            (Self::Redb, Workload::Ints) => job.run::<Redb<&[u8; 8], &[u8; 8]>>(),
+            (Self::Redb, Workload::Urls) => job.run::<Redb<&[u8], &[u8; 8]>>(),
+            (Self::Canopydb, _) => job.run::<canopydb::Canopydb>(),
+            (Self::Fjall, _) => job.run::<fjall::Fjall>(),
+            (Self::Sqlite, _) => job.run::<sqlite::Sqlite>(),
+        }
+    }
+
+    /// The crate that provides the engine, with its version, and the engine's settings.
+    pub fn describe(self) -> (String, &'static str) {
+        let (package, settings) = match self {
+            Self::Latewood => ("latewood", latewood::SETTINGS),
+            Self::Lmdb => ("heed", lmdb::SETTINGS),
+            Self::Redb => ("redb", redb::SETTINGS),
+            Self::Canopydb => ("canopydb", canopydb::SETTINGS),
+            Self::Fjall => ("fjall", fjall::SETTINGS),
+            Self::Sqlite => ("rusqlite", sqlite::SETTINGS),
+        };
+        let heading = format!("name = \"{package}\"\nversion = \"");
+        let locked = include_str!("../../Cargo.lock").split(&heading).nth(1).unwrap_or_default();
+        (format!("{package} {}", locked.split('"').next().unwrap_or_default()), settings)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub dir: PathBuf,
+    /// In bytes.
+    pub cache: usize,
+    pub workload: Workload,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Commit {
+    /// Survives a loss of power.
+    Synced,
+    /// The engine's commit without a sync.
+    Unsynced,
+}
+
+/// One ordered table of bytes. Each call is one transaction, and dropping the engine closes it.
+pub trait Engine: Sized + Sync {
+    /// Whether commits leave work for much later, so that only a long run shows their cost.
+    const DEFERS_WORK: bool;
+
+    /// Opens the database in `setup.dir`, making or recovering it as need be.
+    fn open(setup: &Setup) -> Result<Self>;
+
+    fn put<'a>(&self, entries: impl Iterator<Item = Entry<'a>>, commit: Commit) -> Result<()>;
+
+    /// Removes the keys, synced.
+    fn remove<'a>(&self, keys: impl Iterator<Item = &'a [u8]>) -> Result<()>;
+
+    /// Shows `visit` the value of each key that has one.
+    fn get<'a>(&self, keys: impl Iterator<Item = &'a [u8]>, visit: impl FnMut(&[u8]))
+    -> Result<()>;
+
+    /// From each key in turn, shows `visit` up to `limit` entries.
+    fn scan<'a>(
+        &self,
+        starts: impl Iterator<Item = &'a [u8]>,
+        limit: usize,
+        visit: impl FnMut(&[u8], &[u8]),
+    ) -> Result<()>;
+
+    fn scan_all(&self, visit: impl FnMut(&[u8], &[u8])) -> Result<()> {
+        // No key is shorter than these eight zeros, which also suit a table of integers.
+        self.scan([&[0; 8][..]].into_iter(), usize::MAX, visit)
+    }
+
+    /// Fills the empty database, synced.
+    fn load<'a>(&self, entries: impl Iterator<Item = Entry<'a>>) -> Result<()> {
+        self.put(entries, Commit::Synced)
+    }
+
+    /// Like [`load`](Self::load), for sorted entries.
+    fn load_sorted<B: AsRef<[u8]>>(&self, _entries: impl Iterator<Item = (B, B)>) -> Result<()> {
+        bail!("this engine has no bulk load")
+    }
+
+    /// Finishes deferred work, so that it neither inflates the size nor slows the next phase.
+    fn settle(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Like [`get`](Self::get), with a call that takes many keys at once.
+    fn get_many(&self, _keys: &[&[u8]], _visit: impl FnMut(&[u8])) -> Result<()> {
+        bail!("this engine looks up one key at a time")
+    }
+
+    /// Inserts each part from a thread of its own, all in one transaction. Returns the time of the
+    /// inserts and that of the commit.
+    fn put_shared(&self, _parts: &[Batch]) -> Result<(Duration, Duration)> {
+        bail!("this engine has one thread to a transaction")
+    }
+
+    fn counters(&self) -> Option<::latewood::Counters> {
+        None
+    }
+
+    fn height(&self) -> Result<usize> {
+        bail!("this engine does not tell its height")
+    }
+}

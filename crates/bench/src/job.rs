@@ -1,0 +1,65 @@
+//! The work of one child process.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::process::{Command, Stdio};
+
+use anyhow::{Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use crate::engines::{Engine, EngineName, Setup};
+use crate::phases::{self, Phase};
+use crate::workload::Id;
+
+/// Measurements by the name of their row in the report.
+pub type Figures = BTreeMap<String, f64>;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Job {
+    pub engine: EngineName,
+    pub setup: Setup,
+    pub scale: f64,
+    pub task: Task,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Task {
+    /// Runs these phases on one database.
+    Measure(Vec<Phase>),
+    /// Commits these entries one by one, and exits without closing the database.
+    Crash(Range<Id>),
+}
+
+impl Job {
+    /// Runs the job in a child process.
+    pub fn spawn(&self) -> Result<Figures> {
+        let output = Command::new(std::env::current_exe()?)
+            .args(["--job", &serde_json::to_string(self)?])
+            .stderr(Stdio::inherit())
+            .output()?;
+        ensure!(output.status.success(), "{} failed: {}", self.engine, output.status);
+        Ok(serde_json::from_slice(&output.stdout)?)
+    }
+
+    /// The child's side of [`spawn`](Self::spawn).
+    pub fn serve(&self) -> Result<()> {
+        println!("{}", serde_json::to_string(&self.engine.run(self)?)?);
+        Ok(())
+    }
+
+    pub fn run<E: Engine>(&self) -> Result<Figures> {
+        match &self.task {
+            Task::Measure(phases) => phases::measure::<E>(self, phases),
+            Task::Crash(ids) => phases::crash::<E>(&self.setup, ids.clone()),
+        }
+    }
+
+    /// `count` at this job's scale.
+    pub fn scaled(&self, count: u32) -> u32 {
+        ((f64::from(count) * self.scale) as u32).max(1)
+    }
+
+    pub fn entries(&self) -> u32 {
+        self.scaled(self.setup.workload.entries())
+    }
+}
