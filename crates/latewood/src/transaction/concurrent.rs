@@ -80,7 +80,8 @@ impl ConcurrentTransaction {
     pub fn commit(mut self) -> Result<()> {
         let drafts = self.take_drafts()?;
         if drafts.iter().all(|draft| draft.writes.is_empty() && draft.base.is_some()) {
-            return Ok(());
+            let is_synced = self.durability == Durability::Synced;
+            return if is_synced { self.base.view.db.sync() } else { Ok(()) };
         }
         let turn = self.base.view.db.begin_write()?;
         self.apply(drafts, turn)
