@@ -179,6 +179,14 @@ impl Database {
         })
     }
 
+    /// The size of the file's pages.
+    pub fn page_size(&self) -> usize {
+        match &self.shared.backend {
+            Backend::Writer(pager) => pager.page_size(),
+            Backend::Reader(follower) => follower.page_size(),
+        }
+    }
+
     /// The size of the file and the shape of each table. It reads every node.
     pub fn stats(&self) -> Result<Stats> {
         let tables = self.begin_read()?.table_stats()?;

@@ -48,9 +48,9 @@ impl Follower {
     /// Fails unless the storage holds a database of a known format.
     pub fn open(medium: Medium, settings: Settings) -> Result<Self> {
         let disk = Disk::new(Arc::clone(&medium.storage), Arc::new(Tally::for_database()))?;
-        let follower = Self { medium, disk, settings, view: Mutex::new(None) };
-        follower.checkpoint()?;
-        Ok(follower)
+        let page_size = read_copies(&disk)?.newest().geometry.page_size();
+        let settings = Settings { page_size, ..settings };
+        Ok(Self { medium, disk, settings, view: Mutex::new(None) })
     }
 
     /// A snapshot with every commit that was acknowledged before this call. `replay` is as for
@@ -87,6 +87,11 @@ impl Follower {
         Ok(Remains { checkpoint, records: tail.records, log_damage: tail.damage })
     }
 
+    /// The size of the file's pages.
+    pub fn page_size(&self) -> usize {
+        self.settings.page_size
+    }
+
     /// Everything done since opening.
     pub fn counters(&self) -> Counts {
         self.disk.tally.read()
@@ -110,11 +115,7 @@ impl Follower {
 
     /// The newest checkpoint that the writer has made durable.
     fn checkpoint(&self) -> Result<Superblock> {
-        // With a writer at work, each copy in turn can be caught half written.
-        let copies = Copies::read(&self.disk).or_else(|error| match error {
-            Error::Damaged { .. } => Copies::read(&self.disk),
-            error => Err(error),
-        })?;
+        let copies = read_copies(&self.disk)?;
         Ok(match copies.older() {
             Some(older) if self.medium.marks.is_unconfirmed(copies.newest().generation)? => {
                 older.clone()
@@ -177,4 +178,12 @@ impl Follower {
         let pager = Pager::assemble(cache, checkpoint.clone(), log, Marks::none(), self.settings);
         Ok(View { position: checkpoint.log, checkpoint, pager })
     }
+}
+
+/// With a writer at work, each copy in turn can be caught half written.
+fn read_copies(disk: &Disk) -> Result<Copies> {
+    Copies::read(disk).or_else(|error| match error {
+        Error::Damaged { .. } => Copies::read(disk),
+        error => Err(error),
+    })
 }

@@ -125,6 +125,11 @@ impl Pager {
         self.engine.cache.disk.ensure_healthy()
     }
 
+    /// The size of the file's pages.
+    pub fn page_size(&self) -> usize {
+        self.engine.cache.geometry.page_size()
+    }
+
     /// Everything done since opening.
     pub fn counters(&self) -> Counts {
         self.engine.cache.disk.tally.read()

@@ -12,7 +12,7 @@ use latewood_tree::{Salvaged, Tree};
 use super::copy::{copy_table, create_whole};
 use super::{Meter, Progress};
 use crate::catalog::{Catalog, StoredTable};
-use crate::{Database, Error, Options, Result, record};
+use crate::{Counters, Database, Error, Options, Result, record};
 
 /// What [`Options::salvage`] saved, and what it could not.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub struct SalvageReport {
     /// Set, with the cause, if the log is damaged. The commits after the damage are then lost, and the
     /// copy is **out of date**: it shows the database as it was before them.
     pub lost_commits: Option<String>,
+    /// The work done on the damaged file.
+    pub counters: Counters,
 }
 
 impl SalvageReport {
@@ -75,7 +77,8 @@ impl Options {
         let from = from.as_ref();
         let medium =
             Medium::file_for_reading(from).map_err(|error| Error::on_opening(error, from))?;
-        let remains = Follower::open(medium, self.settings)?.remains()?;
+        let source = Follower::open(medium, self.settings)?;
+        let remains = source.remains()?;
         let pages = &remains.checkpoint;
         let (tables, lost_tables) = readable_tables(pages)?;
         let mut meter = Meter::new(&tables, progress);
@@ -95,7 +98,12 @@ impl Options {
         })?;
         meter.finish();
         let lost_commits = remains.log_damage.map(|damage| damage.to_string());
-        Ok(SalvageReport { tables: saved, lost_tables, lost_commits })
+        Ok(SalvageReport {
+            tables: saved,
+            lost_tables,
+            lost_commits,
+            counters: Counters::new(source.counters()),
+        })
     }
 }
 
