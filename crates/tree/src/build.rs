@@ -32,6 +32,7 @@ pub struct Builder<'a> {
     fill: f64,
     levels: Vec<Level>,
     len: u64,
+    leaves: usize,
 }
 
 impl Tree {
@@ -44,7 +45,7 @@ impl Tree {
             return Err(Error::NotEmpty);
         }
         let levels = vec![Level { run: Run::new(0), gathered: 0 }];
-        Ok(Builder { tree: self, txn, fill, levels, len: 0 })
+        Ok(Builder { tree: self, txn, fill, levels, len: 0, leaves: 0 })
     }
 }
 
@@ -131,6 +132,7 @@ impl Builder<'_> {
     /// Writes one page, and hands it to the level above with the separator that follows it.
     fn emit(&mut self, run: &Run, piece: Range<usize>) -> Result<()> {
         let id = self.write(run, piece.clone(), None)?;
+        self.leaves += usize::from(run.level == 0);
         let above = usize::from(run.level) + 1;
         if above == self.levels.len() {
             self.levels.push(Level { run: Run::new(above as u8), gathered: 0 });
@@ -173,6 +175,7 @@ impl Builder<'_> {
             pieces.into_iter().try_for_each(|piece| self.emit(&run, piece))?;
         }
         self.tree.add_to_len(self.len as i64, Sharing::Alone);
+        self.tree.replace_leaves(1, self.leaves.max(1));
         Ok(())
     }
 }

@@ -10,7 +10,7 @@ use crate::deal::{Dealer, Style};
 use crate::edit::{Edit, Frame, Path, Posting, fence_after};
 use crate::error::{Error, Result, damaged};
 use crate::inspect::{Subtree, Visitor, walk};
-use crate::node::{Header, NodeMut, Payload};
+use crate::node::{Header, Node, NodeMut, Payload};
 use crate::policy::{Full, Policy};
 use crate::run::Run;
 use crate::tree::Tree;
@@ -26,11 +26,12 @@ struct Consumer<'a, 'b> {
     /// Takes over the entries, with their blobs. Without one the blobs are freed too.
     heir: Option<&'a mut Builder<'b>>,
     entries: u64,
+    leaves: usize,
 }
 
 impl<'a> Consumer<'a, '_> {
     fn new(tree: &'a Tree, txn: &'a Transaction) -> Self {
-        Consumer { tree, txn, heir: None, entries: 0 }
+        Consumer { tree, txn, heir: None, entries: 0, leaves: 0 }
     }
 
     fn consume(&mut self, subtree: Subtree) -> Result<()> {
@@ -40,6 +41,11 @@ impl<'a> Consumer<'a, '_> {
 
 impl Visitor for Consumer<'_, '_> {
     type Error = Error;
+
+    fn node(&mut self, _at: &Subtree, node: &Node) -> Result<()> {
+        self.leaves += usize::from(node.is_leaf());
+        Ok(())
+    }
 
     fn entry(&mut self, key: &[u8], value: Payload, page: PageId) -> Result<()> {
         self.entries += 1;
@@ -137,6 +143,7 @@ impl Tree {
             }
         }
         self.add_to_len(-(consumer.entries as i64), Sharing::Alone);
+        self.replace_leaves(consumer.leaves, 0);
         Ok(())
     }
 

@@ -1,7 +1,8 @@
 //! Guessing how many entries a range has, from the paths to its two ends.
 //!
 //! The two paths show how many children lie between them at each level, and are a sample of each
-//! level's fanout. The tree's length then corrects that sample, evenly over the levels.
+//! level's fanout. The tree knows its number of leaves, which gives their mean size
+//! and corrects that sample.
 
 use std::ops::Bound;
 
@@ -36,22 +37,19 @@ impl Tree {
             return Ok(0);
         }
 
-        // In the classic layout each child brings the entry beside it.
-        let beside = if self.policy().is_classic() { 1.0 } else { 0.0 };
-        let fanout = |level: usize| {
-            let (a, b) = levels[level];
-            (a.width + b.width) as f64 / 2.0 + if level == 0 { beside } else { 0.0 }
-        };
-        let sampled: f64 = (0..levels.len()).map(fanout).product();
-        let below_root = (levels.len() - 1).max(1) as f64;
-        let correction = (self.len() as f64 / sampled).powf(1.0 / below_root);
+        let fanout = |level: usize| (levels[level].0.width + levels[level].1.width) as f64 / 2.0;
+        let leaves = f64::from(self.leaves());
+        let sampled_leaves: f64 = (1..levels.len()).map(fanout).product();
+        // The root's fanout is no sample, so it needs no correction.
+        let correction = (leaves / sampled_leaves).powf(1.0 / (levels.len().max(3) - 2) as f64);
 
         let (mut total, mut entries_per_child) = (0.0, 1.0);
         for (level, (a, b)) in levels.iter().enumerate().take(parting + 1) {
             let spanned = if level == parting { b.before } else { a.width + b.before } - a.before;
             // The child that the start lies in is counted at the level below.
             total += (spanned - usize::from(level > 0)) as f64 * entries_per_child;
-            entries_per_child *= fanout(level) * correction;
+            entries_per_child *=
+                if level == 0 { self.len() as f64 / leaves } else { fanout(level) * correction };
         }
         Ok(self.len().min(total.round() as u64))
     }

@@ -23,6 +23,8 @@ pub enum Case {
     DeleteIV,
     /// Manolopoulos: a pair of leaves lost a key and became one page again.
     PairDissolved,
+    /// The key was an entry of an interior node, as only the classic layout has.
+    InteriorEntry,
     /// Guibas and Sedgewick: a full node was split on the way down.
     Presplit,
     /// A full leaf shared its keys with its siblings, and no page was added.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
 use latewood_pager::{Operation, PageId, ReadPages, Sharing, Transaction};
 
@@ -16,9 +16,10 @@ use crate::rules::Rules;
 
 const ROOT_AT: usize = 0;
 const LEN_AT: usize = 4;
-const LARGEST_ENTRY_AT: usize = 12;
-const LONGEST_KEY_AT: usize = 14;
-const POLICY_AT: usize = 16;
+const LEAVES_AT: usize = 12;
+const LARGEST_ENTRY_AT: usize = 16;
+const LONGEST_KEY_AT: usize = 18;
+const POLICY_AT: usize = 20;
 
 const STRIPES: usize = 4;
 
@@ -43,6 +44,8 @@ struct Stripe(AtomicU64);
 pub struct Tree {
     pub(crate) root: PageId,
     pub(crate) rules: Rules,
+    /// The number of leaves, overflow pages aside. Estimates need their mean size.
+    leaves: AtomicU32,
     /// The cost of the largest leaf cell ever stored, without prefix truncation.
     largest_entry: AtomicUsize,
     longest_key: AtomicUsize,
@@ -60,20 +63,28 @@ impl Tree {
         let op = txn.operation(Sharing::Alone);
         let mut root = op.allocate()?;
         NodeMut(root.bytes_mut()?).clear(Header::LEAF);
-        Ok(Tree::new(root.id(), Rules::new(policy, txn.page_size()), 0, 0, 0))
+        Ok(Tree::empty(root.id(), Rules::new(policy, txn.page_size())))
     }
 
-    fn new(root: PageId, rules: Rules, len: u64, largest_entry: usize, longest_key: usize) -> Tree {
-        let tree = Tree {
+    fn empty(root: PageId, rules: Rules) -> Tree {
+        Tree {
             root,
             rules,
-            largest_entry: largest_entry.into(),
-            longest_key: longest_key.into(),
+            leaves: AtomicU32::new(1),
+            largest_entry: AtomicUsize::new(0),
+            longest_key: AtomicUsize::new(0),
             last_edge: AtomicU8::new(0),
             len: Default::default(),
-        };
-        tree.len[0].0.store(len, Relaxed);
-        tree
+        }
+    }
+
+    fn set_totals(&self, len: u64, leaves: u32, largest_entry: usize, longest_key: usize) {
+        for (index, stripe) in self.len.iter().enumerate() {
+            stripe.0.store(if index == 0 { len } else { 0 }, Relaxed);
+        }
+        self.leaves.store(leaves, Relaxed);
+        self.largest_entry.store(largest_entry, Relaxed);
+        self.longest_key.store(longest_key, Relaxed);
     }
 
     /// The descriptor, for a catalog to store.
@@ -81,7 +92,8 @@ impl Tree {
         let mut bytes = [0; Tree::ENCODED_LEN];
         let short = |number: &AtomicUsize| (number.load(Relaxed) as u16).to_le_bytes();
         write_id(&mut bytes, ROOT_AT, Some(self.root));
-        bytes[LEN_AT..LARGEST_ENTRY_AT].copy_from_slice(&self.len().to_le_bytes());
+        bytes[LEN_AT..LEAVES_AT].copy_from_slice(&self.len().to_le_bytes());
+        bytes[LEAVES_AT..LARGEST_ENTRY_AT].copy_from_slice(&self.leaves().to_le_bytes());
         bytes[LARGEST_ENTRY_AT..LONGEST_KEY_AT].copy_from_slice(&short(&self.largest_entry));
         bytes[LONGEST_KEY_AT..POLICY_AT].copy_from_slice(&short(&self.longest_key));
         bytes[POLICY_AT..].copy_from_slice(&self.rules.policy.encode());
@@ -102,7 +114,9 @@ impl Tree {
         if largest_entry.max(longest_key) > page_size {
             return Err(bad("its largest entry is larger than a page"));
         }
-        Ok(Tree::new(root, Rules::new(policy, page_size), len, largest_entry, longest_key))
+        let tree = Tree::empty(root, Rules::new(policy, page_size));
+        tree.set_totals(len, read_u32(bytes, LEAVES_AT), largest_entry, longest_key);
+        Ok(tree)
     }
 
     /// How the tree splits and merges.
@@ -241,18 +255,29 @@ impl Tree {
         }
     }
 
+    pub(crate) fn leaves(&self) -> u32 {
+        self.leaves.load(Relaxed)
+    }
+
+    /// Records that `before` leaves have become `after`.
+    pub(crate) fn replace_leaves(&self, before: usize, after: usize) {
+        if before != after {
+            self.leaves.fetch_add(after.wrapping_sub(before) as u32, Relaxed);
+        }
+    }
+
     pub(crate) fn forget_entries(&self) {
-        self.len.iter().for_each(|stripe| stripe.0.store(0, Relaxed));
-        self.largest_entry.store(0, Relaxed);
-        self.longest_key.store(0, Relaxed);
+        self.set_totals(0, 1, 0, 0);
     }
 }
 
 impl Clone for Tree {
     fn clone(&self) -> Tree {
         let (entry, key) = (self.largest_entry.load(Relaxed), self.longest_key.load(Relaxed));
-        let last_edge = self.last_edge.load(Relaxed).into();
-        Tree { last_edge, ..Tree::new(self.root, self.rules, self.len(), entry, key) }
+        let tree = Tree::empty(self.root, self.rules);
+        tree.set_totals(self.len(), self.leaves(), entry, key);
+        tree.last_edge.store(self.last_edge.load(Relaxed), Relaxed);
+        tree
     }
 }
 

@@ -183,7 +183,7 @@ impl<'o> Edit<'o> {
         if path.len() == 1 && path[0].id() != self.tree.root {
             return Ok(Some(self.plan.reaching(1)));
         }
-        let mut leaf = self.open_spilling_leaf(path)?;
+        let mut leaf = self.open_spilling_leaf(path, matches!(change, Change::Put(..)))?;
         let found = leaf.run.search(key);
         let page = path[path.len() - 1].id();
         self.note_old(found.ok().map(|index| leaf.run.cell(index).value), page)?;
@@ -202,6 +202,7 @@ impl<'o> Edit<'o> {
         index: usize,
         change: Change,
     ) -> Result<()> {
+        self.report.note(Case::InteriorEntry);
         self.note_old(Some(path[depth].node().value(index)), path[depth].id())?;
         match change {
             Change::Put(_, Mode::IfAbsent) => Ok(()),
@@ -221,7 +222,7 @@ impl<'o> Edit<'o> {
         choose: impl FnOnce(&Run) -> Range<usize>,
     ) -> Result<Run> {
         if self.rules.policy.spills() {
-            let mut leaf = self.open_spilling_leaf(path)?;
+            let mut leaf = self.open_spilling_leaf(path, false)?;
             let cells = choose(&leaf.run);
             let taken = leaf.run.slice(cells.clone());
             leaf.splice((cells, None));

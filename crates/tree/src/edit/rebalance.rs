@@ -123,8 +123,10 @@ impl<'o> Edit<'o> {
     /// Moves keys to the underfull child from its sibling in `window`.
     pub(crate) fn shift(&mut self, parent: &mut Frame<'o>, window: Window<'o>) -> Result<()> {
         self.report.note(Case::Shift);
-        self.note_shift_with_pair(&window);
         let style = self.shift_style(window.slots.start == parent.slot);
+        if window.meets_pair() {
+            return self.shift_from_pair(parent, window, style);
+        }
         self.redeal(parent, window, 2, style).map(drop)
     }
 

@@ -219,7 +219,7 @@ impl<'o> Edit<'o> {
         if pieces.len() == window.pages.len() && pieces.iter().enumerate().all(unchanged) {
             return Ok(false);
         }
-        self.count_restructuring(window.node_pages(), pieces.len());
+        self.count_restructuring(window, pieces.len());
         self.resize(window, pieces.len())?;
         for mut left in std::mem::take(&mut window.promoted) {
             self.unlink(&mut left)?;
@@ -273,7 +273,12 @@ impl<'o> Edit<'o> {
         self.set_flag(parent, flag)
     }
 
-    pub(crate) fn count_restructuring(&self, before: usize, after: usize) {
+    /// Records that the window's nodes are now on `after` pages.
+    pub(crate) fn count_restructuring(&self, window: &Window, after: usize) {
+        let before = window.node_pages();
+        if window.run.level == 0 {
+            self.tree.replace_leaves(before, after);
+        }
         let counter = match after.cmp(&before) {
             std::cmp::Ordering::Greater => Counter::Splits,
             std::cmp::Ordering::Less => Counter::Merges,

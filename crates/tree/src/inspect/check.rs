@@ -17,6 +17,7 @@ struct Checker<'a, P: ?Sized, F> {
     pages: &'a P,
     owns: F,
     entries: u64,
+    leaves: u64,
     /// Whether the whole tree is a root and two leaves.
     has_two_leaves: bool,
 }
@@ -28,12 +29,19 @@ impl Tree {
         P: ReadPages + ?Sized,
         E: From<Error>,
     {
-        let mut checker = Checker { tree: self, pages, owns, entries: 0, has_two_leaves: false };
+        let mut checker =
+            Checker { tree: self, pages, owns, entries: 0, leaves: 0, has_two_leaves: false };
         walk(pages, &self.rules, Subtree::root(self.root), &mut checker)?;
-        if checker.entries != self.len() {
-            let cause =
-                format!("its tree has {} entries, but counts {}", checker.entries, self.len());
-            return Err(damaged(self.root, cause).into());
+        let totals = [
+            ("entries", checker.entries, self.len()),
+            ("leaves", checker.leaves, self.leaves().into()),
+        ];
+        for (what, found, recorded) in totals {
+            if found != recorded {
+                let cause =
+                    format!("its tree has {found} {what}, but its table records {recorded}");
+                return Err(damaged(self.root, cause).into());
+            }
         }
         Ok(())
     }
@@ -51,6 +59,7 @@ where
         if at.role == Role::Root {
             self.has_two_leaves = node.level() == 1 && node.count() == 1;
         }
+        self.leaves += u64::from(node.is_leaf());
         let run = Run::of(node);
         let checked = self.check_cells(node, &run).and_then(|()| self.check_marks(at.role, node));
         let checked =

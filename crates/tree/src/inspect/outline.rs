@@ -10,6 +10,7 @@ use crate::tree::Tree;
 
 /// Every node of a tree.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Outline {
     /// The nodes, each before those below it and on its right. The root is the first.
     pub nodes: Vec<OutlineNode>,
@@ -19,6 +20,7 @@ pub struct Outline {
 
 /// One page of an [`Outline`]. Other nodes are named by their index there.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct OutlineNode {
     /// The height above the leaves.
     pub level: usize,
@@ -40,6 +42,7 @@ pub struct OutlineNode {
 
 /// An overflow page of an [`Outline`].
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct OutlineGroup {
     /// The leaves that share it.
     pub leaves: Vec<usize>,

@@ -11,6 +11,7 @@ use crate::value::Stored;
 
 /// The figures of a whole tree.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Stats {
     /// The number of entries.
     pub entries: u64,
@@ -34,6 +35,7 @@ pub struct Stats {
 
 /// The figures of one level. Overflow pages count with the leaves.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct LevelStats {
     /// The number of pages.
     pub pages: u64,

@@ -40,21 +40,25 @@ impl Policy {
 
     /// How many keys a node may fall below the bound, where an order is set.
     pub(crate) fn hysteresis_keys(&self) -> usize {
-        let preset = || self.largest_hysteresis() * self.preset_hysteresis() / 2;
-        self.hysteresis.map_or_else(preset, usize::from)
+        let default = if self.is_hysteretic_by_default() { self.largest_hysteresis() } else { 0 };
+        self.hysteresis.map_or(default, usize::from)
     }
 
     /// The same in bytes, where none is.
     pub(crate) fn hysteresis_bytes(&self, space: usize) -> usize {
-        if self.hysteresis.is_some() { 0 } else { space * self.preset_hysteresis() / 8 }
+        if self.has_hysteresis() { space / 4 } else { 0 }
     }
 
-    /// The preset's own hysteresis, in eighths of a page.
-    fn preset_hysteresis(&self) -> usize {
-        match self.preset {
-            Preset::Hysteretic | Preset::Dense if self.excludes_hysteresis().is_none() => 2,
-            _ => 0,
+    pub(super) fn has_hysteresis(&self) -> bool {
+        match self.order {
+            Some(_) => self.hysteresis_keys() > 0,
+            None => self.hysteresis.is_none() && self.is_hysteretic_by_default(),
         }
+    }
+
+    fn is_hysteretic_by_default(&self) -> bool {
+        matches!(self.preset, Preset::Hysteretic | Preset::Dense)
+            && self.excludes_hysteresis().is_none()
     }
 }
 

@@ -52,11 +52,22 @@ impl<'o> Edit<'o> {
         Ok(())
     }
 
-    /// Deletion cases I and IV need no code of their own: a window opens the pairs that it meets.
-    pub(crate) fn note_shift_with_pair(&mut self, window: &Window) {
-        if window.meets_pair() {
-            self.report.note(if window.run.level == 0 { Case::DeleteI } else { Case::DeleteIV });
+    /// Deletion cases I and IV. Gathering the window has opened the pair that it met.
+    pub(crate) fn shift_from_pair(
+        &mut self,
+        parent: &mut Frame<'o>,
+        window: Window<'o>,
+        style: Style,
+    ) -> Result<()> {
+        // Three pages dealt into two can be quite full, and hysteresis is there to prevent that.
+        if self.rules.policy.has_hysteresis() && window.node_pages() == 3 {
+            let dealer = Dealer::new(&window.run, self.rules).for_pair();
+            if let Some(pieces) = dealer.deal(3, Style::Even).filter(|_| dealer.has_enough_for(3)) {
+                return self.store(parent, window, &pieces, Posting::LastAsPair);
+            }
         }
+        self.report.note(if window.run.level == 0 { Case::DeleteI } else { Case::DeleteIV });
+        self.redeal(parent, window, 2, style).map(drop)
     }
 
     /// Deletion case II.
@@ -71,10 +82,16 @@ impl<'o> Edit<'o> {
     pub(crate) fn shrink_pair(&mut self, path: &mut Path<'o>, half: Frame<'o>) -> Result<()> {
         let is_underfull = half.is_underfull(self.rules);
         drop(half);
+        // Dissolving a pair as soon as it can be would let one key make and unmake it for ever.
+        let is_patient = self.rules.policy.has_hysteresis();
+        if is_patient && !is_underfull {
+            return Ok(());
+        }
         let parent = path.last_mut().expect("a pair has its parent held");
         let window = self.gather(parent, parent.slot..parent.slot + 1, None)?;
         let level = window.run.level;
-        if window.run.fits(self.rules, window.run.all()) {
+        let stays_two = is_patient && self.has_keys_to_spare(&window);
+        if !stays_two && window.run.fits(self.rules, window.run.all()) {
             self.report.note(if level == 0 { Case::PairDissolved } else { Case::DeleteIII });
             return self.redeal(parent, window, 1, Style::Even).map(drop);
         }

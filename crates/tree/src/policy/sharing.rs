@@ -22,8 +22,8 @@ use crate::run::Run;
 
 /// `dense` adds a page rather than fill a window beyond this, which would soon be dealt again.
 const FULLEST_SHARE: f64 = 0.98;
-/// `dense` merges two nodes whenever the result is no fuller than this many eighths.
-const FULLEST_MERGE: usize = 7;
+/// `dense` merges two nodes early only if that leaves an eighth of the page free, and two cells.
+const ROOM_AFTER_MERGE: usize = 8;
 
 /// The end of a leaf at which a key goes in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -141,9 +141,10 @@ impl<'o> Edit<'o> {
     /// two sparse pages, and have to be repeated sooner.
     pub(crate) fn merges_early(&self, run: &Run) -> bool {
         let rules = self.rules;
+        let room = (rules.space / ROOM_AFTER_MERGE).max(2 * self.tree.largest_cell(run.level));
         rules.policy.takes_shortcuts()
             && rules.policy.order.is_none()
-            && run.size(rules, run.all()) <= rules.space * FULLEST_MERGE / 8
+            && run.size(rules, run.all()) + room <= rules.space
     }
 
     /// Repairs the leaf at the parent's slot with both of its siblings, as two leaves if need be.

@@ -169,7 +169,7 @@ impl<'o> Edit<'o> {
         layout: &Layout,
     ) -> Result<()> {
         let leaves = layout.leaves.len();
-        self.count_restructuring(window.node_pages(), leaves);
+        self.count_restructuring(&window, leaves);
         // A lone leaf that is short of keys can keep to no threshold, so it stays out of any group.
         let is_short = leaves == 1
             && layout.kept_ends[0] == window.run.len()

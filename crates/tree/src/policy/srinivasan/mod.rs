@@ -94,12 +94,17 @@ impl<'o> Edit<'o> {
     }
 
     /// Opens the leaf that `path` ends at. The path has its parent too, unless it is the root.
-    pub(crate) fn open_spilling_leaf(&self, path: &Path<'o>) -> Result<SpillingLeaf<'o>> {
+    pub(crate) fn open_spilling_leaf(
+        &self,
+        path: &Path<'o>,
+        may_grow: bool,
+    ) -> Result<SpillingLeaf<'o>> {
         let (frame, ancestors) = path.split_last().expect("a descent ends at a node");
         let leaf = frame.node();
         let mut run = Run::of(&leaf);
         let mut overflow = None;
-        if let Some(link) = leaf.link() {
+        let needs_overflow = may_grow || leaf.has_spilled() || self.owns_overflow_page(frame);
+        if let Some(link) = leaf.link().filter(|_| needs_overflow) {
             let page = self.latch(link, Kind::Overflow, Some(0))?;
             let fence = ancestors.last().and_then(|parent| parent.key_after(parent.slot));
             let own = spilled_range(&Node::new(&page), &leaf, fence.as_deref());

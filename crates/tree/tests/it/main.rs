@@ -1,0 +1,14 @@
+//! Tests of the tree on an in-memory pager.
+
+mod bulk;
+mod damage;
+mod deletion;
+mod dense;
+mod fixture;
+mod hysteresis;
+mod lazy;
+mod limits;
+mod model;
+mod overflow;
+mod policies;
+mod threads;
