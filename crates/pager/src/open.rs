@@ -43,21 +43,24 @@ impl Pager {
     ) -> Result<Self, E> {
         let Medium { storage, marks } = medium;
         let disk = Disk::new(storage, Arc::new(Tally::for_database()))?;
-        if is_unborn(&disk)? {
+        let is_new = is_unborn(&disk)?;
+        if is_new {
             if creation == Creation::Never {
                 return Err(Error::NotADatabase.into());
             }
             create(&disk, &settings)?;
         }
         let copies = Copies::read(&disk)?;
-        let checkpoint = copies.newest().clone();
+        let mut checkpoint = copies.newest().clone();
         let geometry = checkpoint.geometry;
         checkpoint.ensure_whole(disk.size())?;
         let tail = read_tail(&disk, geometry, checkpoint.log, Lookahead::All)?;
         if let Some(damage) = tail.damage {
             return Err(damage.into());
         }
-        copies.mend(&disk)?;
+        if !is_new {
+            checkpoint = copies.mend(&disk)?;
+        }
 
         let mut space = Space::new(geometry, checkpoint.map, checkpoint.usage);
         let has_old_readers = marks.is_pinned(Generation(0)..checkpoint.generation)?;

@@ -31,13 +31,11 @@ pub(crate) struct Checkpointer {
     pub last: Superblock,
     /// The commit that `last` holds.
     since: Seq,
-    /// A sync that failed before this opening may have left the second copy only in the system's cache.
-    doubts_second_copy: bool,
 }
 
 impl Checkpointer {
     pub(crate) fn new(last: Superblock) -> Self {
-        Self { last, since: Seq(0), doubts_second_copy: true }
+        Self { last, since: Seq(0) }
     }
 }
 
@@ -123,9 +121,6 @@ impl Engine {
             usage,
             log,
         };
-        if std::mem::take(&mut state.doubts_second_copy) {
-            state.last.write(disk, 1)?;
-        }
         self.switch_to(&next)?;
         let mut log = self.log.lock();
         log.mark_synced(next.log.lsn);

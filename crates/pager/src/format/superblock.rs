@@ -213,20 +213,24 @@ impl Copies {
         self.0.iter().flatten().find(|copy| copy.generation < self.newest().generation)
     }
 
-    /// Makes both copies the newest, so that either alone is enough (invariant 3).
-    pub(crate) fn mend(&self, disk: &Disk) -> Result<()> {
-        let newest = self.newest();
-        let stale: &[usize] = match &self.0 {
-            [first, second] if first == second => &[],
-            // The first copy may be only in the system's cache, after a failed sync.
-            [Some(first), Some(_)] if first == newest => &[0, 1],
-            [Some(first), None] if first == newest => &[1],
-            _ => &[0],
-        };
-        for &copy in stale {
+    /// Makes both copies the newest and durable, so that either alone is enough (invariant 3), and
+    /// returns what they hold.
+    ///
+    /// What was read may be only in the system's cache, if the last writer was killed or its sync
+    /// failed. But the second copy is written only once the first is durable, and the first never
+    /// gets what the second has. So copies that are equal vouch for the first, and for no more.
+    pub(crate) fn mend(&self, disk: &Disk) -> Result<Superblock> {
+        let mut newest = self.newest().clone();
+        let [first, second] =
+            self.0.each_ref().map(|copy| copy.as_ref().map(|copy| *copy == newest));
+        let trusts_first = first == Some(true) && second != Some(false);
+        if first != Some(true) {
+            newest.generation = newest.generation.next();
+        }
+        for copy in usize::from(trusts_first)..2 {
             newest.write(disk, copy)?;
             disk.sync()?;
         }
-        Ok(())
+        Ok(newest)
     }
 }
