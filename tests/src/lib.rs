@@ -1,3 +1,14 @@
 //! What the tests and the fuzz targets of latewood share. docs/guarantees.md says what they show.
+//!
+//! A [`workload`] is run by a [`session`] on a simulated [`disk`] and on a [`model`]. The disk keeps
+//! each state that it passes through, and [`crash`] recovers what a crash would leave of each.
 
+pub mod crash;
+pub mod disk;
+pub mod format;
+pub mod fuzz;
+pub mod model;
 pub mod seeds;
+pub mod session;
+pub mod specimen;
+pub mod workload;

@@ -1,8 +1,11 @@
 //! Tests of latewood as a whole, through its public interface.
 
 mod api;
+mod crashes;
+mod fuzzing;
 mod isolation;
 mod model;
 mod processes;
+mod superblocks;
 mod threads;
 mod upkeep;

@@ -1,0 +1,160 @@
+//! The file format, read apart from the engine's own code, to aim damage and to hide it from the
+//! checksums. Nothing here trusts the file.
+
+use std::ops::Range;
+
+use crate::disk::BLOCK;
+
+/// Offsets in a superblock.
+mod at {
+    pub(super) const PAGE_SIZE: usize = 24;
+    pub(super) const TABLE_ROOT: usize = 40;
+    pub(super) const MAP_ROOT: usize = 48;
+    pub(super) const TABLE_HEIGHT: usize = 56;
+    pub(super) const MAP_HEIGHT: usize = 57;
+    pub(super) const ROOT_LEN: usize = 58;
+    pub(super) const LOG_SALT: usize = 76;
+    pub(super) const LOG_LSN: usize = 96;
+    pub(super) const LOG_PREVIOUS_CRC: usize = 108;
+    pub(super) const END_OF_FIELDS: usize = 112;
+    pub(super) const ROOT: usize = 256;
+    pub(super) const CRC: usize = 4092;
+}
+
+/// Offsets in a frame of the log.
+mod frame {
+    pub(super) const PREVIOUS_CRC: usize = 4;
+    pub(super) const LSN: usize = 8;
+    pub(super) const SYNCED: usize = 16;
+    pub(super) const LEN: usize = 36;
+    pub(super) const PAYLOAD: usize = 40;
+}
+
+const ENTRY: usize = 8;
+
+/// The size of a file that is still being created.
+pub const UNBORN_SIZE: u64 = 9925;
+
+/// Whether a file of this size may be one whose creation was cut short.
+pub fn is_unfinished(size: u64) -> bool {
+    size == 0 || size == UNBORN_SIZE
+}
+
+/// Whether `block` matches the checksum at its end.
+pub fn is_superblock(block: &[u8]) -> bool {
+    crc32fast::hash(&block[..at::CRC]) == number::<4>(block, at::CRC) as u32
+}
+
+fn number<const N: usize>(bytes: &[u8], at: usize) -> usize {
+    bytes[at..at + N].iter().rev().fold(0, |number, &byte| number << 8 | usize::from(byte))
+}
+
+fn put_crc(bytes: &mut [u8], at: usize, crc: u32) {
+    bytes[at..at + 4].copy_from_slice(&crc.to_le_bytes());
+}
+
+/// Where the parts of a sound file are, going by its first superblock.
+#[derive(Clone, Debug, Default)]
+pub struct Layout {
+    /// The fields of the superblock, and the root that it keeps for the library.
+    pub header: Vec<Range<usize>>,
+    /// The pages of the page table and of the free map.
+    pub maps: Vec<Range<usize>>,
+    /// The pages of trees and blobs.
+    pub pages: Vec<Range<usize>>,
+    /// The frames of the log, in order.
+    pub frames: Vec<Range<usize>>,
+}
+
+impl Layout {
+    /// `file` must be sound.
+    pub fn of(file: &[u8]) -> Self {
+        let root = at::ROOT..at::ROOT + number::<2>(file, at::ROOT_LEN).max(1);
+        let mut layout =
+            Self { header: vec![at::PAGE_SIZE..at::END_OF_FIELDS, root], ..Self::default() };
+        for Reference { target, is_page, .. } in references(file) {
+            if is_page { &mut layout.pages } else { &mut layout.maps }.push(target);
+        }
+        for block in (2 * BLOCK..file.len()).step_by(BLOCK) {
+            let mut start = block;
+            while let Some((frame, crc)) = frame_at(file, start)
+                && crc == number::<4>(file, start) as u32
+            {
+                start = frame.end;
+                layout.frames.push(frame);
+            }
+        }
+        let lsn = |frame: &Range<usize>| number::<8>(file, frame.start + frame::LSN);
+        layout.frames.retain(|frame| lsn(frame) >= number::<8>(file, at::LOG_LSN));
+        layout.frames.sort_by_key(lsn);
+        layout
+    }
+
+    /// How many of the frames are known to have been synced, because a later one says so.
+    pub fn witnessed_frames(&self, file: &[u8]) -> usize {
+        let synced =
+            self.frames.last().map_or(0, |last| number::<8>(file, last.start + frame::SYNCED));
+        synced.saturating_sub(number::<8>(file, at::LOG_LSN))
+    }
+
+    /// Makes every checksum match again, in a file that had this layout before it was damaged.
+    pub fn repair_checksums(&self, file: &mut [u8]) {
+        for Reference { entry, target, .. } in references(file).into_iter().rev() {
+            let crc = crc32fast::hash(&file[target]);
+            put_crc(file, entry + 4, crc);
+        }
+        let mut previous = number::<4>(file, at::LOG_PREVIOUS_CRC) as u32;
+        for start in self.frames.iter().map(|frame| frame.start) {
+            put_crc(file, start + frame::PREVIOUS_CRC, previous);
+            previous = frame_at(file, start).map_or(0, |(_, crc)| crc);
+            put_crc(file, start, previous);
+        }
+        let crc = crc32fast::hash(&file[..at::CRC]);
+        put_crc(file, at::CRC, crc);
+        file.copy_within(..BLOCK, BLOCK);
+    }
+}
+
+/// The bytes that a frame at `start` would take, and the checksum that it should have.
+fn frame_at(file: &[u8], start: usize) -> Option<(Range<usize>, u32)> {
+    let header = file.get(start..start + frame::PAYLOAD)?;
+    let end = start + frame::PAYLOAD + number::<2>(header, frame::LEN);
+    let mut hasher = crc32fast::Hasher::new_with_initial(number::<4>(file, at::LOG_SALT) as u32);
+    hasher.update(
+        file.get(start + frame::PREVIOUS_CRC..end)
+            .filter(|_| start / BLOCK == (end - 1) / BLOCK)?,
+    );
+    Some((start..end, hasher.finalize()))
+}
+
+/// An entry that gives a slot and its checksum.
+struct Reference {
+    entry: usize,
+    target: Range<usize>,
+    is_page: bool,
+}
+
+/// Every reference that the superblock leads to, parents first.
+fn references(file: &[u8]) -> Vec<Reference> {
+    let page_size = number::<4>(file, at::PAGE_SIZE).clamp(512, 65536);
+    // Each entry, with the levels of entries below it. The table's leaves hold entries; the map's do not.
+    let mut waiting = vec![
+        (at::TABLE_ROOT, usize::from(file[at::TABLE_HEIGHT]) + 1, true),
+        (at::MAP_ROOT, usize::from(file[at::MAP_HEIGHT]), false),
+    ];
+    let mut found = Vec::new();
+    while let Some((entry, levels, is_table)) =
+        waiting.pop().filter(|_| found.len() < file.len() / 256)
+    {
+        let start = number::<4>(file, entry) * page_size;
+        let target = start..start + page_size;
+        if start >= 2 * BLOCK && target.end <= file.len() {
+            if levels > 0 {
+                let entries = target.clone().step_by(ENTRY).take(page_size / ENTRY);
+                waiting.extend(entries.map(|entry| (entry, levels - 1, is_table)));
+            }
+            found.push(Reference { entry, target, is_page: is_table && levels == 0 });
+        }
+    }
+    found
+}
