@@ -21,6 +21,7 @@ use crate::{Database, Error, Result, record};
 pub struct Options {
     pub(crate) settings: Settings,
     is_read_only: bool,
+    is_mapped: bool,
 }
 
 impl Default for Options {
@@ -32,7 +33,11 @@ impl Default for Options {
 impl Options {
     /// The defaults.
     pub fn new() -> Self {
-        Self { settings: Settings::new(latewood_tree::validate), is_read_only: false }
+        Self {
+            settings: Settings::new(latewood_tree::validate),
+            is_read_only: false,
+            is_mapped: false,
+        }
     }
 
     /// The page size of a new file: a power of two from 512 to 65,536, by default 4,096. An existing
@@ -80,6 +85,22 @@ impl Options {
         self
     }
 
+    /// Lets snapshots read the pages that are not in the cache straight from a read-only map of the
+    /// file. It suits data that is larger than the cache and smaller than memory. Writes never go
+    /// through the map. It has no effect on other storage than files, or outside 64-bit Unix.
+    ///
+    /// A page is verified when it is first read, and not again if the system drops and rereads it.
+    /// A disk that fails under a read kills the process with `SIGBUS`, instead of giving an error.
+    ///
+    /// # Safety
+    ///
+    /// Nothing but latewood may change or truncate the file while it is open.
+    #[allow(unsafe_code, reason = "the caller vouches for what a map cannot check")]
+    pub unsafe fn mapped_reads(mut self, enabled: bool) -> Self {
+        self.is_mapped = enabled;
+        self
+    }
+
     /// Opens the database at `path`, or makes one if the file is missing or empty.
     pub fn create(&self, path: impl AsRef<Path>) -> Result<Database> {
         self.open_file(path.as_ref(), Creation::IfMissing)
@@ -111,8 +132,11 @@ impl Options {
             true => Medium::file_for_reading(path),
             false => Medium::file_for_writing(path, creation),
         };
-        let backend =
-            self.backend(medium.map_err(|error| Error::on_opening(error, path))?, creation)?;
+        let medium = medium.map_err(|error| Error::on_opening(error, path))?;
+        #[allow(unsafe_code, reason = "passes on the caller's promise")]
+        // SAFETY: only `mapped_reads` sets the flag, and its caller made the same promise.
+        let medium = if self.is_mapped { unsafe { medium.mapped() } } else { medium };
+        let backend = self.backend(medium, creation)?;
         let permissions = path.metadata().ok().map(|found| found.permissions());
         Ok(Database::new(backend, self.clone(), permissions))
     }

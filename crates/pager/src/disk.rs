@@ -60,14 +60,7 @@ impl Disk {
             let cause = format!("it should be at offset {offset}, past the end of the file");
             return Err(Error::damaged(place, cause));
         }
-        let found = crc32fast::hash(page);
-        if found != location.crc {
-            let expected = location.crc;
-            let cause =
-                format!("its checksum at offset {offset} is {found:08x}, not {expected:08x}");
-            return Err(Error::damaged(place, cause));
-        }
-        Ok(())
+        location.verify(page, offset, place)
     }
 
     pub(crate) fn write(&self, bytes: &[u8], offset: u64) -> Result<()> {

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use crate::cache::Cache;
+use crate::cache::{Cache, Mapped};
 use crate::counters::Tally;
 use crate::disk::Disk;
 use crate::format::{Copies, RadixRoot, Superblock};
@@ -173,7 +173,9 @@ impl Follower {
         let disk = Disk::new(Arc::new(overlay), Arc::clone(&self.disk.tally))?;
         let mut space = Space::new(geometry, RadixRoot::default(), Usage::empty(geometry));
         space.set_floor(boundary);
-        let cache = Cache::new(geometry, disk, space, checkpoint.table, &self.settings)?;
+        let limit = boundary.min(self.size()?);
+        let mapped = self.medium.mapping.clone().map(|mapping| Mapped { mapping, limit });
+        let cache = Cache::new(geometry, disk, space, checkpoint.table, mapped, &self.settings)?;
         let log = Log::new(checkpoint.log, Vec::new(), geometry, self.settings.log_bytes);
         let pager = Pager::assemble(cache, checkpoint.clone(), log, Marks::none(), self.settings);
         Ok(View { position: checkpoint.log, checkpoint, pager })

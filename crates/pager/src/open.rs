@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::cache::Cache;
+use crate::cache::{Cache, Mapped};
 use crate::checkpoint::Relocation;
 use crate::counters::Tally;
 use crate::disk::Disk;
@@ -41,7 +41,7 @@ impl Pager {
         settings: Settings,
         replay: impl FnOnce(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
     ) -> Result<Self, E> {
-        let Medium { storage, marks } = medium;
+        let Medium { storage, marks, mapping, .. } = medium;
         let disk = Disk::new(storage, Arc::new(Tally::for_database()))?;
         let is_new = is_unborn(&disk)?;
         if is_new {
@@ -78,7 +78,8 @@ impl Pager {
             }
             space.hold_run(&disk, slots)?;
         }
-        let cache = Cache::new(geometry, disk, space, checkpoint.table, &settings)?;
+        let mapped = mapping.map(|mapping| Mapped { mapping, limit: u64::MAX });
+        let cache = Cache::new(geometry, disk, space, checkpoint.table, mapped, &settings)?;
         let pager = Self::assemble(cache, checkpoint, log, marks, settings);
 
         // A used log is never continued: after a failed sync its end may be only in the system's cache.

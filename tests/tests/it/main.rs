@@ -4,6 +4,7 @@ mod api;
 mod crashes;
 mod fuzzing;
 mod isolation;
+mod mapped;
 mod model;
 mod processes;
 mod superblocks;

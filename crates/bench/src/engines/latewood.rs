@@ -40,7 +40,9 @@ impl Engine for Latewood {
     const DEFERS_WORK: bool = true;
 
     fn open(setup: &Setup) -> Result<Self> {
-        Ok(Self(Options::new().cache_size(setup.cache).create(setup.dir.join("bench.lw"))?))
+        // SAFETY: the directory is the benchmark's own.
+        let options = unsafe { Options::new().cache_size(setup.cache).mapped_reads(setup.is_mapped) };
+        Ok(Self(options.create(setup.dir.join("bench.lw"))?))
     }
 
     fn put<'a>(&self, mut entries: impl Iterator<Item = Entry<'a>>, commit: Commit) -> Result<()> {
@@ -138,7 +140,7 @@ mod tests {
     #[test]
     fn the_model_notices_a_missing_a_stale_and_a_surplus_entry() -> Result<()> {
         let (dir, workload) = (tempfile::tempdir()?, Workload::Urls);
-        let engine = Latewood::open(&Setup { dir: dir.path().into(), cache: 1 << 20, workload })?;
+        let engine = Latewood::open(&Setup { dir: dir.path().into(), cache: 1 << 20, is_mapped: false, workload })?;
         let mut model = Model::new(workload);
         engine.load(model.insert(1000).iter())?;
         for change in [|model: &mut Model| model.insert(1), |model: &mut Model| model.write([7])] {

@@ -68,6 +68,8 @@ pub struct Setup {
     pub dir: PathBuf,
     /// In bytes.
     pub cache: usize,
+    /// Whether latewood reads through a map of its file.
+    pub is_mapped: bool,
     pub workload: Workload,
 }
 

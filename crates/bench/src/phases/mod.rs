@@ -38,6 +38,8 @@ pub enum Phase {
     ScanAll,
     /// Random hits with a cache of a tenth of the data (latewood, redb)
     GetCold,
+    /// The same through a map of the file (latewood)
+    GetMapped,
     /// One-key synced commits, with their latency and the bytes they write
     Commit1,
     /// The same from eight threads
@@ -67,7 +69,7 @@ impl Phase {
     pub fn applies_to(self, engine: EngineName) -> bool {
         engine == EngineName::Latewood
             || match self {
-                Self::GetMany | Self::Shared | Self::Update | Self::Scaling => false,
+                Self::GetMany | Self::GetMapped | Self::Shared | Self::Update | Self::Scaling => false,
                 Self::GetCold => engine == EngineName::Redb,
                 Self::Bulk => engine == EngineName::Lmdb,
                 _ => true,
@@ -144,7 +146,8 @@ impl<E: Engine> Bench<E> {
             Phase::Get2t => self.get("get-2t", 2),
             Phase::Scan10 => self.scan10(),
             Phase::ScanAll => self.scan_all(),
-            Phase::GetCold => self.get_cold(),
+            Phase::GetCold => self.get_cold("get-cold", false),
+            Phase::GetMapped => self.get_cold("get-mapped", true),
             Phase::Commit1 => self.commit1(),
             Phase::Commit1By8 => self.commit1_by_8(),
             Phase::Commit1000 => self.commit1000(),

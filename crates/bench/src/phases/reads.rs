@@ -47,12 +47,16 @@ impl<E: Engine> Bench<E> {
         found.must_be(expected)
     }
 
-    pub(super) fn get_cold(&mut self) -> Result<()> {
-        self.reopen(&Setup { cache: self.raw_bytes / 10, ..self.job.setup.clone() })?;
+    pub(super) fn get_cold(&mut self, name: &str, is_mapped: bool) -> Result<()> {
+        self.reopen(&Setup { cache: self.raw_bytes / 10, is_mapped, ..self.job.setup.clone() })?;
+        if is_mapped {
+            // As LMDB's map has been touched throughout before its gets are timed.
+            self.engine().scan_all(|_, _| {})?;
+        }
         let count = self.job.scaled(GETS / 4);
         self.time_gets(count / 2, 1)?;
         let time = self.time_gets(count, 1)?;
-        self.record_rate("get-cold", count as usize, time);
+        self.record_rate(name, count as usize, time);
 
         // The next phase must find the cache as full as other engines' are.
         self.reopen(&self.job.setup.clone())?;

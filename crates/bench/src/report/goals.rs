@@ -49,6 +49,7 @@ pub const GOALS: &[Goal] = &[
     Goal("file ÷ smallest B-tree's", "size", Peers("size", B_TREES), Below(1.0)),
     Goal("file less log after updates ÷ before", "update-growth", Nothing, AtMost(1.4)),
     Goal("gets, data 10× the cache ÷ redb", "get-cold", Peers("get-cold", &[Redb]), AtLeast(1.0)),
+    Goal("the same in mapped mode ÷ LMDB's gets", "get-mapped", Peers("get", &[Lmdb]), AtLeast(1.0)),
     Goal("2 threads in a transaction ÷ one", "shared-2t", Own("shared-1t"), AtLeast(1.5)),
     Goal("10× entries: page reads a get ÷ height", "10x-get-reads", Own("10x-height"), AtMost(1.1)),
     Goal("10× entries: MiB resident", "10x-memory", Nothing, AtMost(SCALING_POOL_MIB as f64 + 64.0)),

@@ -17,6 +17,7 @@
 mod evict;
 mod hazards;
 mod history;
+mod mapped;
 mod pool;
 mod read;
 mod sparse;
@@ -28,6 +29,7 @@ use std::sync::atomic::AtomicUsize;
 pub(crate) use self::hazards::Token;
 use self::history::History;
 pub(crate) use self::history::{Commit, OldVersion};
+pub(crate) use self::mapped::Mapped;
 use self::pool::Pool;
 pub(crate) use self::pool::{Blank, Frame};
 pub use self::read::PageRef;
@@ -56,6 +58,7 @@ pub(crate) struct Cache {
     /// How many snapshots are open.
     pub snapshots: AtomicUsize,
     validator: Validator,
+    mapped: Option<Mapped>,
     chunks: Sparse<OnceLock<Box<Mutex<Chunk>>>>,
     published: Sparse<Published>,
     latches: Sparse<Latch>,
@@ -68,6 +71,7 @@ impl Cache {
         disk: Disk,
         space: Space,
         table: RadixRoot,
+        mapped: Option<Mapped>,
         settings: &Settings,
     ) -> Result<Self> {
         Ok(Self {
@@ -79,6 +83,7 @@ impl Cache {
             pool: Pool::new(geometry, settings.cache_bytes)?,
             snapshots: AtomicUsize::new(0),
             validator: settings.validator,
+            mapped,
             chunks: Sparse::new(),
             published: Sparse::new(),
             latches: Sparse::new(),

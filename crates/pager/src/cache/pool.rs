@@ -146,11 +146,9 @@ impl Pool {
         NonNull::slice_from_raw_parts(start, self.page_size)
     }
 
-    /// Lookups wait for memory, not for comparisons, so a page's cache lines are fetched together.
     #[inline]
     pub(crate) fn prefetch(&self, frame: Frame) {
-        let start = self.bytes(frame).cast::<u8>().as_ptr();
-        platform::prefetch_span(start, self.page_size.min(PREFETCH_BYTES));
+        prefetch_page(self.bytes(frame));
     }
 
     /// Whether the frame's version is the writer's alone, and has no copy on disk to give up.
@@ -172,6 +170,12 @@ impl Pool {
     pub(super) unsafe fn blank(&self, frame: Frame) -> Blank<'_> {
         Blank { pool: self, frame }
     }
+}
+
+/// Lookups wait for memory, not for comparisons, so a page's cache lines are fetched together.
+#[inline]
+pub(super) fn prefetch_page(page: NonNull<[u8]>) {
+    platform::prefetch_span(page.cast().as_ptr(), page.len().min(PREFETCH_BYTES));
 }
 
 /// A frame that nothing else refers to. It holds whatever its last use left.

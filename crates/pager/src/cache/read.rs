@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::hazards::Hazards;
-use super::pool::Label;
+use super::pool::{Label, prefetch_page};
 use super::{Blank, Cache, Frame, Home, Token};
 use crate::counters::Tally;
 use crate::format::Location;
@@ -30,6 +30,8 @@ enum Hold<'a> {
         _latch: SharedLatch<'a>,
         _token: Option<Token<'a>>,
     },
+    /// An immutable version in the map of the file. It keeps its slot while its reader's commit lives.
+    Mapped,
     Copy {
         _bytes: Arc<[u8]>,
     },
@@ -46,12 +48,21 @@ impl PageRef<'_> {
         Self { bytes: NonNull::from(&*copy), hold: Hold::Copy { _bytes: copy } }
     }
 
+    /// # Safety
+    ///
+    /// `bytes` must be the slot of a version that a commit sees which outlives the result.
+    #[inline]
+    pub(super) unsafe fn mapped(bytes: NonNull<[u8]>) -> Self {
+        Self { bytes, hold: Hold::Mapped }
+    }
+
     /// Whether to copy out what is wanted rather than keep this for long, because the thread already
     /// holds many pages or this one is latched.
     #[inline]
     pub fn is_costly_to_keep(&self) -> bool {
         match &self.hold {
             Hold::Hazard(token) => Hazards::is_scarce(token),
+            Hold::Mapped => false,
             Hold::Latch { .. } | Hold::Copy { .. } => true,
         }
     }
@@ -72,7 +83,8 @@ impl Cache {
     #[inline]
     pub(crate) fn read(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
         let published = self.published.at(page.get());
-        match self.read_published(&published.head, |label| label.born() <= seq) {
+        let found = self.read_published(&published.head, |label| label.born() <= seq);
+        match found.or_else(|| self.read_verified(published)) {
             Some(found) => Ok(found),
             None => self.read_older_or_absent(page, seq, tally),
         }
@@ -101,6 +113,9 @@ impl Cache {
         if let Some(found) =
             self.read_published(previous, |label| (label.born()..label.died()).contains(&seq))
         {
+            return Ok(found);
+        }
+        if let Some(found) = self.read_mapped(page, seq)? {
             return Ok(found);
         }
         let outcome =
@@ -164,8 +179,11 @@ impl Cache {
     }
 
     pub(crate) fn prefetch(&self, page: PageId) {
-        if let Some(frame) = Frame::from_word(self.published.at(page.get()).head.load(Relaxed)) {
+        let published = self.published.at(page.get());
+        if let Some(frame) = Frame::from_word(published.head.load(Relaxed)) {
             self.pool.prefetch(frame);
+        } else if let Some(bytes) = self.verified_bytes(published) {
+            prefetch_page(bytes);
         }
     }
 

@@ -4,7 +4,7 @@
 //! which the checkpoints own.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Release, SeqCst};
 
 use super::{Blank, Cache, Frame, OldVersion};
 use crate::format::{Entry, Location, Node};
@@ -60,6 +60,8 @@ pub(crate) enum Contents<'a> {
 pub(super) struct Published {
     pub head: AtomicU32,
     pub previous: AtomicU32,
+    /// The head's slot, once it has been verified in the map of the file and every snapshot sees it.
+    pub mapped: AtomicU32,
 }
 
 pub(super) struct Withdrawal<'a>(Option<&'a AtomicU32>, Frame);
@@ -110,6 +112,17 @@ impl Chunk {
         let all = OldVersion { page, born: Seq(0) }..=OldVersion { page, born: Seq::NEWEST };
         let old = self.old.range_mut(all).rev().map(|(_, version)| version);
         std::iter::once(&mut self.pages[index].head).chain(old)
+    }
+
+    /// Where the page is, if it has one version, which `seq` sees and no frame holds.
+    pub(super) fn only_copy(&mut self, page: PageId, seq: Seq) -> Option<Location> {
+        let mut versions = self.versions_mut(page);
+        match (*versions.next()?, versions.next()) {
+            (Version { born, frame: None, home: Home::Disk(location) }, None) if born <= seq => {
+                Some(location)
+            }
+            _ => None,
+        }
     }
 
     /// The version that a reader at `seq` sees, and when its successor was born, if it has one.
@@ -185,6 +198,7 @@ impl Cache {
             Contents::Unused { next } => (None, Home::Unused { next }),
         };
         chunk.newest = chunk.newest.max(born);
+        self.published.at(page.get()).mapped.store(0, Release);
         let old = std::mem::replace(&mut chunk.page(page).head, Version { born, frame, home });
         let is_kept = keep(old.born);
         if is_kept {

@@ -6,7 +6,7 @@ mod superblock;
 pub(crate) use self::radix::{Node, Radix, RadixRoot};
 pub(crate) use self::superblock::{Copies, MAX_ROOT, Superblock};
 use crate::ids::Slot;
-use crate::{Error, PageId, Result};
+use crate::{Error, PageId, Place, Result};
 
 /// A torn write may spoil this much, so nothing is written beside live data within one.
 pub(crate) const BLOCK: u64 = 4096;
@@ -83,6 +83,19 @@ impl Geometry {
 pub(crate) struct Location {
     pub slot: Slot,
     pub crc: u32,
+}
+
+impl Location {
+    /// Invariant 6, for the bytes found at `offset`.
+    pub(crate) fn verify(self, bytes: &[u8], offset: u64, place: Place) -> Result<()> {
+        let (found, expected) = (crc32fast::hash(bytes), self.crc);
+        if found != expected {
+            let cause =
+                format!("its checksum at offset {offset} is {found:08x}, not {expected:08x}");
+            return Err(Error::damaged(place, cause));
+        }
+        Ok(())
+    }
 }
 
 /// An entry of the page table. Unused page numbers form a list through their entries.

@@ -1,6 +1,7 @@
 //! Where a database's bytes live.
 
 mod file;
+mod mapping;
 mod marks;
 mod memory;
 
@@ -9,6 +10,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::file::FileStorage;
+pub(crate) use self::mapping::Mapping;
 pub(crate) use self::marks::{Marks, Pin};
 pub use self::memory::MemoryStorage;
 pub(crate) use self::memory::Overlay;
@@ -45,12 +47,14 @@ pub trait Storage: Send + Sync + 'static {
 pub struct Medium {
     pub(crate) storage: Arc<dyn Storage>,
     pub(crate) marks: Marks,
+    file: Option<Arc<FileStorage>>,
+    pub(crate) mapping: Option<Arc<Mapping>>,
 }
 
 impl Medium {
     /// Storage that no other process shares.
     pub fn new(storage: impl Storage) -> Self {
-        Self { storage: Arc::new(storage), marks: Marks::none() }
+        Self { storage: Arc::new(storage), marks: Marks::none(), file: None, mapping: None }
     }
 
     /// A file, locked against other writers.
@@ -65,7 +69,22 @@ impl Medium {
 
     fn of_file(file: FileStorage) -> Self {
         let file = Arc::new(file);
-        Self { marks: Marks::on(&file), storage: file }
+        Self {
+            marks: Marks::on(&file),
+            file: Some(Arc::clone(&file)),
+            storage: file,
+            mapping: None,
+        }
+    }
+
+    /// Lets snapshots read pages in place, where this is a file that can be mapped.
+    ///
+    /// # Safety
+    ///
+    /// Nothing but latewood may change or truncate the file while it is open.
+    #[allow(unsafe_code, reason = "the caller vouches for what a map cannot check")]
+    pub unsafe fn mapped(self) -> Self {
+        Self { mapping: self.file.as_ref().and_then(Mapping::of).map(Arc::new), ..self }
     }
 
     /// Makes the name of a file that was just made or renamed survive a power cut.
