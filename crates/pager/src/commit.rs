@@ -8,11 +8,11 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use crate::cache::Commit;
-use crate::checkpoint::{Job, LogPlan, Relocation, reserve_slots};
+use crate::checkpoint::{Job, LogPlan, Relocation};
 use crate::ids::Lsn;
 use crate::pager::Engine;
 use crate::sync::thread::{self, JoinHandle};
-use crate::{ReadPages, Result, Seq, Transaction};
+use crate::{Result, Seq, Transaction};
 
 /// What a commit has survived by the time it returns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,7 +33,7 @@ pub(crate) struct Writer {
     /// The commit of the last checkpoint begun.
     pub checkpointed: Seq,
     /// Pages changed since then.
-    dirty: u64,
+    pub dirty: u64,
     running: Option<JoinHandle<()>>,
     /// The file's size, while closing would have nothing else to put right.
     pub untouched_size: Option<u64>,
@@ -183,31 +183,6 @@ impl Transaction {
 }
 
 impl Engine {
-    /// Makes sure that the file has room for a record, and for the checkpoint that must follow it.
-    /// So neither that checkpoint nor recovery can find the disk full.
-    fn make_room(&self, record: usize, txn: &Transaction) -> Result<()> {
-        const LEAST_GROWTH: u64 = 64 << 10;
-        let cache = &*self.cache;
-        self.log.lock().reserve(record, &cache.disk, &cache.space)?;
-        let pages = txn.newly_dirty() + self.writer.lock().dirty;
-        let table_leaves = u64::from(txn.page_limit() / cache.geometry.fanout()) + 1;
-        // Leaves of the page table, and a generous share for the pages above them and the free map.
-        let slots = pages + pages.min(table_leaves) * 9 / 8 + 4;
-        let space = cache.space.lock();
-        let needed = space.size_with_room(slots + reserve_slots(space.stored_slots() + slots));
-        drop(space);
-        if needed > cache.disk.size() {
-            // In steps, since a sync that must record a new length is slower.
-            let step = (cache.geometry.bytes(pages) / 8).clamp(LEAST_GROWTH, 16 * LEAST_GROWTH);
-            match cache.disk.grow_to((needed + step).next_multiple_of(cache.geometry.unit_bytes()))
-            {
-                Err(error) if error.is_out_of_room() && needed <= cache.disk.size() => {}
-                outcome => outcome?,
-            }
-        }
-        Ok(())
-    }
-
     /// Returns where the log now ends.
     fn append(&self, record: &[u8], durability: Durability) -> Result<Lsn> {
         let mut log = self.log.lock();
@@ -280,7 +255,8 @@ impl Engine {
 
     fn capture(&self, writer: &mut Writer) -> Job {
         writer.checkpointed = writer.latest.seq;
-        writer.dirty = 0;
+        let pages = std::mem::take(&mut writer.dirty);
+        self.unwritten.set(self.slots_for(pages, writer.latest.summary.page_limit));
         Job::new(Arc::clone(&writer.latest), self.log.lock().begin_checkpoint())
     }
 

@@ -49,6 +49,7 @@ mod open;
 mod operation;
 mod pager;
 mod platform;
+mod room;
 mod settings;
 mod shrink;
 mod snapshot;

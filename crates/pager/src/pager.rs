@@ -8,6 +8,7 @@ use crate::checkpoint::Checkpointer;
 use crate::commit::{Queue, Writer};
 use crate::format::Superblock;
 use crate::log::Log;
+use crate::room::Unwritten;
 use crate::storage::Marks;
 use crate::sync::{Condvar, Gate, Mutex, Pass};
 use crate::{Counts, Result, Seq, Settings, Snapshot, Transaction, audit};
@@ -32,6 +33,7 @@ pub(crate) struct Engine {
     /// What a new snapshot sees.
     pub visible: Mutex<Arc<Commit>>,
     pub checkpointer: Mutex<Checkpointer>,
+    pub unwritten: Unwritten,
 }
 
 /// How the file's bytes are used.
@@ -78,6 +80,7 @@ impl Pager {
             synced: Condvar::new(),
             visible: Mutex::new(commit),
             checkpointer: Mutex::new(Checkpointer::new(checkpoint)),
+            unwritten: Unwritten::default(),
             cache,
         };
         Self { engine: Arc::new(engine) }

@@ -38,8 +38,9 @@ impl Settings {
         Geometry::new(self.page_size).map(drop)
     }
 
-    /// Each changed page needs a spare slot, so this also bounds the file's free space.
+    /// Each changed page needs a spare slot, and a second lot can gather while the first is written.
+    /// So the default keeps a file that is in use within a third above its data.
     pub(crate) fn dirty_cap(&self, data_bytes: u64) -> u64 {
-        self.dirty_bytes.unwrap_or((data_bytes / 4).max(8 << 20))
+        self.dirty_bytes.unwrap_or((data_bytes / 6).max(8 << 20))
     }
 }

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::checkpoint::{Relocation, reserve_slots};
+use crate::checkpoint::Relocation;
 use crate::format::Node;
 use crate::ids::Slot;
+use crate::room::reserve_slots;
 use crate::{PageId, Pager, ReadPages, Result, Sharing, Transaction};
 
 /// Moving pages frees the old pages of the maps, into which a further round moves the new ones.

@@ -189,7 +189,7 @@ fn concurrent_transfers_keep_their_total_in_every_snapshot() {
     db.check().unwrap();
 }
 
-/// Storage whose syncs, or whose writes by the checkpoint thread, can be held up.
+/// Storage whose syncs, or whose writes by the checkpoint thread, can be held up, and which can be full.
 #[derive(Clone, Default)]
 struct Sluice {
     bytes: MemoryStorage,
@@ -201,7 +201,7 @@ struct SluiceState {
     holds_syncs: bool,
     holds_checkpoints: bool,
     waiting: u64,
-    writes: u64,
+    is_full: bool,
 }
 
 impl Sluice {
@@ -239,9 +239,10 @@ impl Storage for Sluice {
         if thread::current().name() == Some("latewood-checkpoint") {
             self.pass(|state| state.holds_checkpoints);
         }
-        let written = self.bytes.write_at(bytes, offset);
-        self.set(|state| state.writes += 1);
-        written
+        if self.state.0.lock().unwrap().is_full && offset + bytes.len() as u64 > self.size()? {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
+        self.bytes.write_at(bytes, offset)
     }
 
     fn resize(&self, size: u64) -> io::Result<()> {
@@ -314,6 +315,32 @@ fn small_commits_pass_a_running_checkpoint_until_the_next_is_due() {
         sluice.set(|state| state.holds_checkpoints = false);
         assert!(pressed.join().unwrap() > before, "the log grew without bound");
     });
+}
+
+#[test]
+fn a_crash_during_a_background_checkpoint_is_recovered_on_a_full_disk() {
+    const ROWS: TableDef<u64, &[u8]> = TableDef::new("rows");
+    let (sluice, options) = (Sluice::default(), Options::new().dirty_limit(400 * 4096));
+    let db = options.create_in(sluice.clone()).unwrap();
+    let fill = |step: usize, keys: std::ops::Range<u64>, byte: u8| {
+        let txn = db.begin_write().unwrap();
+        let mut rows = txn.open_table(ROWS).unwrap();
+        keys.step_by(step).for_each(|key| _ = rows.insert(key, &[byte; 900][..]).unwrap());
+        drop(rows);
+        txn.commit().unwrap();
+    };
+    fill(1, 0..3200, 0);
+    db.checkpoint().unwrap();
+    // One change a leaf: enough to start a checkpoint, and then nearly as many again.
+    sluice.set(|state| state.holds_checkpoints = true);
+    fill(4, 0..1640, 1);
+    sluice.wait_until(|state| state.waiting == 1);
+    fill(4, 1640..3200, 1);
+    let crashed = Sluice { bytes: sluice.bytes.to_vec().into(), ..Sluice::default() };
+    sluice.set(|state| state.holds_checkpoints = false);
+
+    crashed.set(|state| state.is_full = true);
+    options.create_in(crashed).unwrap().check().unwrap();
 }
 
 #[test]

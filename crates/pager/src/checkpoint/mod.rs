@@ -18,13 +18,9 @@ use crate::format::{Entry, Node, Superblock};
 use crate::ids::Generation;
 use crate::log::{Log, Position};
 use crate::pager::Engine;
+use crate::room::{Unwritten, reserve_slots};
 use crate::space::Claims;
 use crate::{Counter, Result, Seq};
-
-/// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk.
-pub(crate) fn reserve_slots(used: u64) -> u64 {
-    used.min(24)
-}
 
 /// What one checkpoint leaves to the next.
 pub(crate) struct Checkpointer {
@@ -97,8 +93,10 @@ impl Engine {
         let (cache, disk) = (&*self.cache, &self.cache.disk);
         let mut batch = Batch::new(cache, job.is_paced);
         let mut relocation = job.relocation.clone();
-        write_pages(cache, &job.commit, state.since, &mut batch, &mut relocation.table)?;
+        let leaves = &mut relocation.table;
+        write_pages(cache, &job.commit, state.since, &mut batch, leaves, &self.unwritten)?;
         maps::write(cache, relocation, &mut batch)?;
+        self.unwritten.set(0);
         {
             let _no_spills = cache.spill_gate.write();
             cache.space.lock().guard_stored(disk)?;
@@ -142,21 +140,6 @@ impl Engine {
         self.marks.confirm_generation(next.generation)?;
         next.write(disk, 1)?;
         disk.sync()
-    }
-
-    fn top_up_reserve(&self, is_required: bool) -> Result<()> {
-        let space = self.cache.space.lock();
-        let size = space
-            .size_with_room(reserve_slots(space.stored_slots()).saturating_sub(space.retiring()));
-        drop(space);
-        self.grow_if_possible(size, is_required)
-    }
-
-    fn grow_if_possible(&self, size: u64, is_required: bool) -> Result<()> {
-        match self.cache.disk.grow_to(size) {
-            Err(error) if error.is_out_of_room() && !is_required => Ok(()),
-            outcome => outcome,
-        }
     }
 
     /// The new log may lie over slots that this checkpoint gives up: nothing is logged before it ends.
@@ -205,6 +188,7 @@ fn write_pages(
     since: Seq,
     batch: &mut Batch<'_>,
     leaves: &mut BTreeSet<Node>,
+    unwritten: &Unwritten,
 ) -> Result<()> {
     let limit = commit.summary.page_limit;
     let uncharged = Tally::for_transaction();
@@ -227,6 +211,7 @@ fn write_pages(
                 }
             };
             entries.push((page, entry));
+            unwritten.place_one();
             if batch.is_full() || entries.len() >= 4096 {
                 settle(batch, &mut entries)?;
             }

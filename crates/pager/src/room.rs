@@ -1,0 +1,72 @@
+//! Growing the file ahead of need, so that a full disk refuses a commit and never its aftermath.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::pager::Engine;
+use crate::{ReadPages, Result, Transaction};
+
+const LEAST_GROWTH: u64 = 64 << 10;
+
+/// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk.
+pub(crate) fn reserve_slots(used: u64) -> u64 {
+    used.min(24)
+}
+
+/// The slots that the checkpoint being written has yet to take.
+#[derive(Default)]
+pub(crate) struct Unwritten(AtomicU64);
+
+impl Unwritten {
+    pub(crate) fn set(&self, slots: u64) {
+        self.0.store(slots, Relaxed);
+    }
+
+    pub(crate) fn place_one(&self) {
+        self.set(self.0.load(Relaxed).saturating_sub(1));
+    }
+}
+
+impl Engine {
+    /// The slots that a checkpoint of so many pages needs: theirs, those of the leaves of the page
+    /// table, and a generous share for the pages above those and for the free map.
+    pub(crate) fn slots_for(&self, pages: u64, page_limit: u32) -> u64 {
+        let table_leaves = u64::from(page_limit / self.cache.geometry.fanout()) + 1;
+        pages + pages.min(table_leaves) * 9 / 8 + 4
+    }
+
+    /// Makes sure that the file has room for a record, and for the checkpoints that must follow it.
+    /// So neither they nor recovery can find the disk full.
+    pub(crate) fn make_room(&self, record: usize, txn: &Transaction) -> Result<()> {
+        let (cache, geometry) = (&*self.cache, self.cache.geometry);
+        self.log.lock().reserve(record, &cache.disk, &cache.space)?;
+        let pages = txn.newly_dirty() + self.writer.lock().dirty;
+        let slots = self.slots_for(pages, txn.page_limit()) + self.unwritten.0.load(Relaxed);
+        let space = cache.space.lock();
+        let needed = space.size_with_room(slots + reserve_slots(space.stored_slots() + slots));
+        drop(space);
+        if needed <= cache.disk.size() {
+            return Ok(());
+        }
+        // In steps, since a sync that must record a new length is slower.
+        let step = (geometry.bytes(pages) / 8).clamp(LEAST_GROWTH, 16 * LEAST_GROWTH);
+        self.grow_if_possible((needed + step).next_multiple_of(geometry.unit_bytes()), false)?;
+        cache.disk.grow_to(needed)
+    }
+
+    /// Restores the reserve, counting the slots that the checkpoint being written is about to free.
+    pub(crate) fn top_up_reserve(&self, is_required: bool) -> Result<()> {
+        let space = self.cache.space.lock();
+        let size = space
+            .size_with_room(reserve_slots(space.stored_slots()).saturating_sub(space.retiring()));
+        drop(space);
+        self.grow_if_possible(size, is_required)
+    }
+
+    pub(crate) fn grow_if_possible(&self, size: u64, is_required: bool) -> Result<()> {
+        match self.cache.disk.grow_to(size) {
+            Err(error) if error.is_out_of_room() && !is_required => Ok(()),
+            outcome => outcome,
+        }
+    }
+}
