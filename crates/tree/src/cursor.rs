@@ -15,6 +15,9 @@ use crate::policy::{Policy, spilled_range};
 use crate::tree::Tree;
 use crate::value::{Stored, Value};
 
+/// Room for most keys twice over, so that a short scan allocates once.
+const KEY_CAPACITY: usize = 256;
+
 struct Level<'a> {
     hop: Hop,
     page: PageRef<'a>,
@@ -64,7 +67,7 @@ impl Tree {
             policy: self.rules.policy,
             path: SmallVec::new(),
             state: State::Fresh,
-            key: Vec::new(),
+            key: Vec::with_capacity(KEY_CAPACITY),
             value: 0..0,
             is_blob: false,
         }

@@ -5,7 +5,7 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use latewood_pager::Counter;
 use latewood_tree::{Error, Policy};
 
-use crate::fixture::{Fixture, key, policy, rng, shuffled};
+use crate::fixture::{Fixture, key, policy, rng, shuffled, steady_rng};
 
 const VALUE: [u8; 30] = [7; 30];
 
@@ -144,8 +144,7 @@ fn repacking_in_steps_comes_close_to_a_bulk_load() {
 
 #[test]
 fn estimates_of_large_ranges_are_within_a_quarter() {
-    // An estimate is a sample, and some trees are unlucky, so this seed is fixed.
-    let mut rng = fastrand::Rng::with_seed(1);
+    let mut rng = steady_rng();
     let numbers = shuffled(0..100_000, &mut rng);
     for preset in Policy::presets() {
         let fixture = inserted(preset, &numbers);

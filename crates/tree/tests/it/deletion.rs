@@ -1,9 +1,9 @@
 //! Maelbrancke and Olivié's deletion beside Jannink's.
 
 use latewood_pager::Counter;
-use latewood_tree::Case;
+use latewood_tree::{Case, Policy};
 
-use crate::fixture::{Fixture, key, rng, shuffled};
+use crate::fixture::{Fixture, key, rng, shuffled, steady_rng};
 
 /// Deletes the smallest key under the middle of the root's three children, all other nodes minimal.
 fn worst_case_visits(preset: &str, height: u32) -> u64 {
@@ -86,4 +86,22 @@ fn jannink_shifts_from_a_cousin_where_bplus_merges() {
         "[4] / [3] [7] / [1 2] [3] [4] [7]"
     );
     assert_eq!(delete("bplus:order=3", Case::Merge), "[3 5] / [1 2] [3 4] [7]");
+}
+
+#[test]
+fn a_longer_separator_can_split_a_parent_during_a_delete() {
+    let mut rng = steady_rng();
+    // Keys of one cluster differ only at their end, so a cut inside it needs a long separator.
+    let clustered = |number: u32| [&key(number / 4)[..], &[0; 110], &key(number)].concat();
+    for preset in Policy::presets().filter(|preset| preset.name() != "classic") {
+        let fixture = Fixture::with_pages(preset, 512, 16 << 20);
+        let mut builder = fixture.tree.builder(&fixture.txn, 1.0).unwrap();
+        (0..8000).for_each(|number| builder.push(&clustered(number), &[0; 60]).unwrap());
+        builder.finish().unwrap();
+        let numbers = shuffled(0..8000, &mut rng);
+        let deletes =
+            || numbers[..4000].iter().for_each(|&number| _ = fixture.delete(&clustered(number)));
+        assert!(fixture.count(&[Counter::Splits], deletes) > 0, "{preset}");
+        fixture.commit();
+    }
 }

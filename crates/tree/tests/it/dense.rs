@@ -3,7 +3,7 @@
 use latewood_pager::Counter::{Merges, Redistributions, Splits};
 use latewood_tree::Case;
 
-use crate::fixture::{Fixture, key, policy, rng, shuffled};
+use crate::fixture::{Fixture, key, policy, rng, shuffled, steady_rng};
 
 const ENTRIES: u32 = 40_000;
 
@@ -23,7 +23,7 @@ fn fill_after(text: &str, numbers: impl IntoIterator<Item = u32>, size: fn(u32) 
 
 #[test]
 fn dense_leaves_are_88_per_cent_full_after_random_inserts() {
-    let mut rng = rng();
+    let mut rng = steady_rng();
     for size in SIZES {
         let entries = if size(0) == 8 { 4 * ENTRIES } else { ENTRIES };
         assert!(fill_after("dense", shuffled(0..entries, &mut rng), size) >= 0.88);
@@ -40,7 +40,7 @@ fn dense_leaves_are_97_per_cent_full_after_sorted_inserts() {
 
 #[test]
 fn dense_leaves_are_80_per_cent_full_after_ten_rounds_of_turnover() {
-    let mut rng = rng();
+    let mut rng = steady_rng();
     for size in SIZES {
         let fixture = Fixture::new("dense");
         let mut live = shuffled(0..11 * 20_000, &mut rng);
@@ -57,7 +57,7 @@ fn dense_leaves_are_80_per_cent_full_after_ten_rounds_of_turnover() {
 
 #[test]
 fn wider_windows_make_fuller_leaves() {
-    let numbers = shuffled(0..ENTRIES, &mut rng());
+    let numbers = shuffled(0..ENTRIES, &mut steady_rng());
     let fills = ["bplus", "bstar", "bstar:window=4", "bstar:window=8"];
     let fills = fills.map(|text| fill_after(text, numbers.clone(), SIZES[1]));
     assert!(fills.is_sorted() && fills[0] < 0.76 && fills[1] > 0.79, "{fills:?}");
@@ -102,5 +102,17 @@ fn lazy_bstar_leaves_the_last_two_of_three_as_a_pair() {
     assert_eq!(
         fixture.text(),
         "[4 7 10 13*] / [1 2 3] [4 5 6] [7 8 9] [10 11 12] [13 14 15]->[16 17 18]"
+    );
+}
+
+#[test]
+fn only_dense_packs_a_sorted_run() {
+    let packs = |text| {
+        let fixture = Fixture::new(text);
+        (0..100).filter(|&number| fixture.insert(number).reached(Case::SortedRun)).count() > 0
+    };
+    assert_eq!(
+        [packs("dense:order=9"), packs("bstar:order=9,window=4,parent=lazy")],
+        [true, false]
     );
 }

@@ -14,6 +14,11 @@ pub(crate) fn rng() -> fastrand::Rng {
     fastrand::Rng::with_seed(seed)
 }
 
+/// For measurements that are compared with a fixed figure, which an unlucky seed could miss.
+pub(crate) fn steady_rng() -> fastrand::Rng {
+    fastrand::Rng::with_seed(1)
+}
+
 pub(crate) fn policy(text: &str) -> Policy {
     text.parse().unwrap_or_else(|error| panic!("{error}"))
 }

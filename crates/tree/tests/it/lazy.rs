@@ -3,7 +3,7 @@
 use latewood_pager::Counter;
 use latewood_tree::{Case, Report};
 
-use crate::fixture::{Fixture, key, rng, shuffled};
+use crate::fixture::{Fixture, key, rng, shuffled, steady_rng};
 
 /// The paper's own examples are 2-3 trees.
 const TWO_THREE: &str = "lazy:layout=classic,order=3";
@@ -186,7 +186,7 @@ fn top_down_loses_fanout_where_promotion_does_not() {
     let fullest_parent = |text| {
         let fixture = Fixture::new(text);
         let mut reached = false;
-        for number in shuffled(0..20_000, &mut rng()) {
+        for number in shuffled(0..20_000, &mut steady_rng()) {
             reached |= fixture.put(&key(number), &[0; 600]).reached(Case::Presplit);
         }
         assert_eq!(reached, text == "top-down");

@@ -274,8 +274,10 @@ fn every_combination_matches_the_model() {
     let mut rng = rng();
     for text in combinations() {
         for policy in with_small_orders(&text) {
-            // The shapes take turns at random; every run of the suite tries other pairs.
-            exercise(policy, SHAPES[rng.usize(..4)], 512, 60, 1, &mut rng);
+            exercise(policy, Shape::Mixed, 512, 40, 1, &mut rng);
+            // The other shapes take turns, so each run of the suite tries other pairings.
+            let other = [Shape::Uniform, Shape::Small, Shape::Prefixed][rng.usize(..3)];
+            exercise(policy, other, 512, 60, 1, &mut rng);
         }
     }
 }

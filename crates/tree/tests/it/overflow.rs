@@ -3,7 +3,7 @@
 use latewood_pager::Counter;
 use latewood_tree::{Case, Report};
 
-use crate::fixture::{Fixture, key, rng, shuffled};
+use crate::fixture::{Fixture, key, rng, shuffled, steady_rng};
 
 const SIMPLE: &str = "overflow:full=overflow-simple,layout=classic,order=5";
 
@@ -86,8 +86,7 @@ fn every_kind_of_reorganisation_is_reached() {
 /// Leaf fill after 20,000 inserts, and the accesses beyond a path read and one write, for those and
 /// for 60,000 alternating operations.
 fn experiment(text: &str) -> [f64; 3] {
-    // The figures below are means that one run can miss by chance, so this seed is fixed.
-    let mut rng = fastrand::Rng::with_seed(1);
+    let mut rng = steady_rng();
     let fixture = Fixture::new(text);
     let mut keys = shuffled(0..50_000, &mut rng);
     let accesses = [Counter::PageReads, Counter::PageWrites];
