@@ -64,3 +64,7 @@ pub use table::{
 };
 pub use transaction::{ConcurrentTransaction, ReadTransaction, Savepoint, WriteTransaction};
 pub use types::{Desc, Key, KeyPrefix, KeyRange, Value};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/guide.md")]
+struct Guide;

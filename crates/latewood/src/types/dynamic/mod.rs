@@ -39,6 +39,11 @@ impl DynType {
         self.0.is_some()
     }
 
+    /// The length of every stored value, if the type fixes it.
+    pub fn width(&self) -> Option<usize> {
+        self.0.as_ref()?.width()
+    }
+
     /// Whether the text is just the stored bytes. Other text never holds a tab or a line end.
     pub fn is_verbatim(&self) -> bool {
         matches!(self.0, None | Some(Shape::Bytes(None) | Shape::Str))
