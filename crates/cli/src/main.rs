@@ -1,0 +1,5 @@
+//! The `latewood` command.
+
+fn main() -> std::process::ExitCode {
+    latewood_cli::run()
+}

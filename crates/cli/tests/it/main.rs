@@ -1,0 +1,11 @@
+//! The `latewood` binary, run as a user runs it.
+
+mod errors;
+mod formats;
+mod interchange;
+mod keys;
+mod maintenance;
+mod reports;
+mod sandbox;
+#[cfg(unix)]
+mod unix;

@@ -1,0 +1,61 @@
+//! Signals, pipes and limits.
+
+use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
+
+use crate::sandbox::{LATEWOOD, Outcome, Sandbox, shuffled, sorted};
+
+#[test]
+fn a_file_size_limit_is_named_and_the_last_commit_reopens_whole() {
+    let sandbox = Sandbox::with(&sorted(1000));
+    sandbox.write("more.tsv", shuffled(&sorted(200_000)));
+    // With a small cache the write fails as pages spill, and with a large one at the commit.
+    for cache in ["256KiB", "64MiB"] {
+        let script = format!("ulimit -f 2048 && exec \"$0\" load db more.tsv --cache {cache}");
+        Outcome::of(sandbox.command("sh", "-c").args([&script, LATEWOOD]), b"")
+            .fails(&["File too large"]);
+        sandbox.run("check db").ok();
+        assert_eq!(sandbox.run("scan db").ok(), sorted(1000));
+    }
+    sandbox.run("load db more.tsv").ok();
+}
+
+#[test]
+fn ctrl_c_leaves_the_last_commit() {
+    let sandbox = Sandbox::with("oak\t1\n");
+    let mut load = sandbox.command(LATEWOOD, "load db --cache 256KiB").spawn().unwrap();
+    // This is far more than a pipe holds, so the load is well under way when the write returns.
+    let mut input = load.stdin.take().unwrap();
+    input.write_all(shuffled(&sorted(50_000)).as_bytes()).unwrap();
+    Outcome::of(sandbox.command("sh", "-c").arg(format!("kill -INT {}", load.id())), b"").ok();
+    drop(input);
+    assert!(load.wait().unwrap().signal().is_some());
+    sandbox.run("check db").ok();
+    assert_eq!(sandbox.run("scan db").ok(), "oak\t1\n");
+}
+
+#[test]
+fn a_closed_pipe_ends_output_quietly_and_loses_no_write() {
+    let sandbox = Sandbox::with(&sorted(20_000));
+    let unread = |arguments: &str, input: &str| {
+        let (_, closed) = std::io::pipe().unwrap();
+        Outcome::of(sandbox.command(LATEWOOD, arguments).stdout(closed), input.as_bytes())
+    };
+    for command in ["scan db", "scan db --format csv", "dump db", "stat db", "completions zsh"] {
+        let outcome = unread(command, "");
+        assert_eq!((outcome.ok(), outcome.messages()), Default::default(), "{command}");
+    }
+    unread("apply db", &("get\tkey0000001\n".repeat(9000) + "put\toak\t1\n")).ok();
+    assert_eq!(sandbox.run("get db oak").ok(), "1\n");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn output_that_cannot_be_written_is_an_error() {
+    let sandbox = Sandbox::with("oak\t1\n");
+    for command in ["get db oak", "scan db", "scan db --format csv", "dump db", "stat db"] {
+        let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+        Outcome::of(sandbox.command(LATEWOOD, command).stdout(full), b"")
+            .fails(&["standard output", "No space"]);
+    }
+}
