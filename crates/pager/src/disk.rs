@@ -1,12 +1,12 @@
 //! The one path to storage: whole reads and writes, counted, and stopped by the first failure.
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
 use crate::counters::Tally;
 use crate::format::{Geometry, Location};
-use crate::sync::Mutex;
+use crate::sync::{AtomicU64, Mutex, scheduling_point};
 use crate::{Counter, Error, Place, Result, Storage};
 
 pub(crate) struct Disk {
@@ -35,6 +35,7 @@ impl Disk {
     pub(crate) fn read(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         let mut done = 0;
         while done < buffer.len() {
+            scheduling_point();
             match self.storage.read_at(&mut buffer[done..], offset + done as u64) {
                 Ok(0) => break,
                 Ok(count) => done += count,
@@ -105,6 +106,7 @@ impl Disk {
         self.ensure_healthy()?;
         let mut done = 0;
         while done < bytes.len() {
+            scheduling_point();
             match self.storage.write_at(&bytes[done..], offset + done as u64) {
                 Ok(0) => return Err(Error::io("write the file")(io::ErrorKind::WriteZero.into())),
                 Ok(count) => done += count,

@@ -10,8 +10,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use latewood_pager::ReadPages;
-use parking_lot::Mutex;
+use latewood_pager::{Mutex, ReadPages};
 
 use super::{Draft, Edit};
 use crate::catalog::ensure_name_fits;

@@ -3,8 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use latewood_pager::{Pager, Seq, Snapshot};
-use parking_lot::Mutex;
+use latewood_pager::{Mutex, Pager, Seq, Snapshot};
 
 use super::Draft;
 use crate::record::{Change, for_each_change};

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
-use latewood_pager::{ReadPages, Snapshot};
+use latewood_pager::{Mutex, ReadPages, Snapshot};
 use latewood_tree::Mode;
-use parking_lot::Mutex;
 
 use super::{ConcurrentTransaction, Edit};
 use crate::catalog::StoredTable;

@@ -6,9 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use latewood_pager::{ReadPages, Sharing, Transaction};
+use latewood_pager::{Mutex, ReadPages, Sharing, Transaction};
 use latewood_tree::{Mode, Tree};
-use parking_lot::Mutex;
 
 use super::conflicts::Footprint;
 use super::savepoint::Mark;

@@ -5,7 +5,6 @@ use std::num::NonZeroU32;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 
 use memmap2::{MmapMut, MmapOptions};
 
@@ -14,7 +13,7 @@ use super::hazards::Hazards;
 use super::sparse::Sparse;
 use crate::format::Geometry;
 use crate::ids::Seq;
-use crate::sync::Mutex;
+use crate::sync::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Mutex};
 use crate::{Error, PageId, Result, platform};
 
 /// A smaller budget is raised to this.

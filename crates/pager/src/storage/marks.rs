@@ -7,12 +7,11 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::file::FileStorage;
 use crate::format::MAX_COUNT;
 use crate::ids::{Generation, Lsn};
 use crate::platform::{self, RangeLock};
+use crate::sync::{Mutex, scheduling_point};
 use crate::{Error, Result};
 
 /// A reader has a snapshot that rests on this generation.
@@ -43,6 +42,7 @@ impl Marks {
 
     fn call(&self, call: RangeLock, base: u64, range: Range<u64>) -> Result<Option<u64>> {
         let Some(shared) = &self.0 else { return Ok(None) };
+        scheduling_point();
         let found =
             platform::range_lock(&shared.file.file, call, base + range.start..base + range.end);
         Ok(found.map_err(Error::io("lock the file"))?.map(|start| start.saturating_sub(base)))

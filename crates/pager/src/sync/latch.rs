@@ -1,15 +1,16 @@
-//! Every lock and atomic that takes part in a protocol, so that a schedule explorer can replace them.
+//! Locks whose guards may move between threads.
+//!
+//! The raw lock of `parking_lot` has no owner: its `send_guard` feature changes only a marker type.
+//! That feature is left off because it would stop a program that uses `deadlock_detection` compiling.
 #![allow(unsafe_code, reason = "raw locks, released only by the guard that took them")]
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, fence};
-pub(crate) use std::thread;
+use std::sync::atomic::{Ordering, fence};
 use std::time::Duration;
 
-use parking_lot::RawRwLock;
 use parking_lot::lock_api::{RawRwLock as _, RawRwLockRecursive as _, RawRwLockTimed as _};
-pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
+
+use super::primitives::RawRwLock;
 
 /// A readers-writer lock whose guards may move between threads.
 pub(crate) struct Latch(RawRwLock);
@@ -105,38 +106,5 @@ impl Drop for Pass {
     fn drop(&mut self) {
         // SAFETY: a pass is made only with the exclusive lock taken, and is dropped once.
         unsafe { self.0.0.unlock_exclusive() }
-    }
-}
-
-/// How many threads can each have a stripe to themselves.
-pub(crate) const STRIPES: usize = 64;
-
-/// A small number for this thread, below [`STRIPES`]. Data indexed by it is rarely contended,
-/// but must stay correct if it is.
-#[inline]
-pub(crate) fn stripe() -> usize {
-    thread_local!(static LEASE: Lease = Lease::take());
-    LEASE.try_with(|lease| lease.stripe).unwrap_or(0)
-}
-
-/// Stripes are given back when a thread ends, so that those in use stay few.
-struct Lease {
-    stripe: usize,
-}
-
-static TENANTS: parking_lot::Mutex<[usize; STRIPES]> = parking_lot::Mutex::new([0; STRIPES]);
-
-impl Lease {
-    fn take() -> Self {
-        let mut tenants = TENANTS.lock();
-        let stripe = (0..STRIPES).min_by_key(|&stripe| tenants[stripe]).unwrap_or(0);
-        tenants[stripe] += 1;
-        Self { stripe }
-    }
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        TENANTS.lock()[self.stripe] -= 1;
     }
 }

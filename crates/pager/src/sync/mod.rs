@@ -1,0 +1,24 @@
+//! Every lock and atomic that takes part in a protocol.
+//!
+//! Under `--cfg shuttle` they are replaced by ones that a schedule explorer controls. All threads
+//! then take turns on one, so no lock from elsewhere, `OnceLock` included, may be held while one of
+//! these is used.
+
+mod latch;
+#[cfg_attr(not(shuttle), path = "native.rs")]
+#[cfg_attr(shuttle, path = "explored.rs")]
+mod primitives;
+
+pub(crate) use std::sync::atomic::fence;
+
+pub(crate) use self::latch::{
+    ExclusiveLatch, Gate, Latch, Pass, SharedLatch, fence_after_latching,
+};
+pub use self::primitives::Mutex;
+pub(crate) use self::primitives::{
+    AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, scheduling_point,
+    stripe, thread,
+};
+
+/// How many threads can each have a stripe to themselves.
+pub(crate) const STRIPES: usize = 64;

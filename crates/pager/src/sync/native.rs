@@ -1,0 +1,43 @@
+//! The primitives of an ordinary build.
+
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
+pub(crate) use std::thread;
+
+pub use parking_lot::Mutex;
+pub(crate) use parking_lot::{Condvar, MutexGuard, RawRwLock, RwLock};
+
+use super::STRIPES;
+
+/// Marks a system call whose order among other threads' calls matters.
+#[inline]
+pub(crate) fn scheduling_point() {}
+
+/// A small number for this thread, below [`STRIPES`]. Data indexed by it is rarely contended,
+/// but must stay correct if it is.
+#[inline]
+pub(crate) fn stripe() -> usize {
+    thread_local!(static LEASE: Lease = Lease::take());
+    LEASE.try_with(|lease| lease.stripe).unwrap_or(0)
+}
+
+/// Stripes are given back when a thread ends, so that those in use stay few.
+struct Lease {
+    stripe: usize,
+}
+
+static TENANTS: Mutex<[usize; STRIPES]> = Mutex::new([0; STRIPES]);
+
+impl Lease {
+    fn take() -> Self {
+        let mut tenants = TENANTS.lock();
+        let stripe = (0..STRIPES).min_by_key(|&stripe| tenants[stripe]).unwrap_or(0);
+        tenants[stripe] += 1;
+        Self { stripe }
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        TENANTS.lock()[self.stripe] -= 1;
+    }
+}
