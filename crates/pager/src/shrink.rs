@@ -6,7 +6,7 @@ use crate::checkpoint::Relocation;
 use crate::format::Node;
 use crate::ids::Slot;
 use crate::room::reserve_slots;
-use crate::{PageId, Pager, ReadPages, Result, Sharing, Transaction};
+use crate::{PageId, Pager, ReadPages, Result, Seq, Sharing, Transaction};
 
 /// Moving pages frees the old pages of the maps, into which a further round moves the new ones.
 const ROUNDS: usize = 4;
@@ -31,14 +31,18 @@ impl Pager {
         if self.engine.writer.lock().untouched_size == Some(self.engine.cache.disk.size()) {
             return Ok(());
         }
-        self.shrink_from(txn, Effort::Closing)?;
-        self.engine.writer.lock().untouched_size = Some(self.engine.cache.disk.size());
+        let settled = self.shrink_from(txn, Effort::Closing)?;
+        let mut writer = self.engine.writer.lock();
+        // Other writers come in between the rounds, and after the last.
+        if writer.latest.seq == settled {
+            writer.untouched_size = Some(self.engine.cache.disk.size());
+        }
         Ok(())
     }
 
     /// Moves pages from the end of the file into its free slots, and trims it.
     pub fn shrink(&self) -> Result<()> {
-        self.shrink_from(self.begin()?, Effort::Full)
+        self.shrink_from(self.begin()?, Effort::Full).map(drop)
     }
 
     /// Whether a snapshot, here or in another process, keeps slots from being reused.
@@ -48,7 +52,9 @@ impl Pager {
         Ok(is_pinned || self.engine.cache.snapshots.load(Relaxed) > 0)
     }
 
-    fn shrink_from(&self, txn: Transaction, effort: Effort) -> Result<()> {
+    /// Returns the last commit that it checkpointed.
+    fn shrink_from(&self, txn: Transaction, effort: Effort) -> Result<Seq> {
+        let mut settled = txn.seq();
         txn.restart_log(Relocation::default())?;
         for _ in 0..ROUNDS {
             let txn = self.begin()?;
@@ -69,9 +75,10 @@ impl Pager {
                     Occupant::Map(node) => _ = relocation.map.insert(node),
                 }
             }
+            settled = txn.seq();
             txn.restart_log(relocation)?;
         }
-        Ok(())
+        Ok(settled)
     }
 
     /// What to move out of the end of the file.
