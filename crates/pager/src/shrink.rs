@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::cache::Home;
 use crate::checkpoint::Relocation;
 use crate::format::Node;
 use crate::ids::Slot;
@@ -67,6 +68,8 @@ impl Pager {
             let mut relocation = Relocation::default();
             for occupant in occupants {
                 match occupant {
+                    // Another writer has freed it since the last round, which gives its slot up too.
+                    Occupant::Page(page) if is_unused(&txn, page)? => {}
                     // A new version is all it takes: each gets the lowest free slot.
                     Occupant::Page(page) => {
                         _ = txn.operation(Sharing::Alone).exclusive(page)?.bytes_mut()?
@@ -133,4 +136,8 @@ impl Pager {
         occupants.reverse();
         Ok(occupants)
     }
+}
+
+fn is_unused(txn: &Transaction, page: PageId) -> Result<bool> {
+    Ok(matches!(txn.cache().home(page, Seq::NEWEST)?, Home::Unused { .. }))
 }
