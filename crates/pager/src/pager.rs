@@ -34,6 +34,8 @@ pub(crate) struct Engine {
     pub visible: Mutex<Arc<Commit>>,
     pub checkpointer: Mutex<Checkpointer>,
     pub unwritten: Unwritten,
+    /// The last checkpoint that has ended, for readers, who must not wait for the one being written.
+    pub finished: Mutex<Superblock>,
 }
 
 /// How the file's bytes are used.
@@ -79,6 +81,7 @@ impl Pager {
             log: Mutex::new(log),
             synced: Condvar::new(),
             visible: Mutex::new(commit),
+            finished: Mutex::new(checkpoint.clone()),
             checkpointer: Mutex::new(Checkpointer::new(checkpoint)),
             unwritten: Unwritten::default(),
             cache,
@@ -140,7 +143,7 @@ impl Pager {
 
     /// How the file's bytes are used.
     pub fn file_stats(&self) -> FileStats {
-        FileStats::new(&self.engine.checkpointer.lock().last, self.engine.cache.disk.size())
+        FileStats::new(&self.engine.finished.lock(), self.engine.cache.disk.size())
     }
 
     /// Verifies the last checkpoint as it is in the file: every checksum, and one owner for each slot.

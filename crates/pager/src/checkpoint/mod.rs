@@ -125,6 +125,7 @@ impl Engine {
         log.end_checkpoint(next.log);
         drop(log);
         cache.space.lock().end_checkpoint(disk, &self.marks, next.generation)?;
+        self.finished.lock().clone_from(&next);
         (state.last, state.since) = (next, job.commit.seq);
         disk.tally.add(Counter::Checkpoints, 1);
         Ok(())
