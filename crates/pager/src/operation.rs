@@ -102,7 +102,8 @@ impl<'t> Operation<'t> {
             None if self.is_reading(page) => return Err(reached_twice(page)),
             None => self.begin_wait(page).map(|()| cache.latch(page).exclusive())?,
         };
-        let frame = cache.latched_frame(page, &self.txn.tally)?;
+        self.ensure_others_finished()?;
+        let frame = cache.latched_frame(page, &self.txn.tally).inspect_err(|_| self.abandon())?;
         self.touch(page, |touch| (touch.is_read, touch.is_latched) = (true, true));
         self.latches_taken.set(self.latches_taken.get() + 1);
         self.latches_held.set(self.latches_held.get() + 1);
@@ -119,8 +120,12 @@ impl<'t> Operation<'t> {
 
     /// Makes a page of zeros.
     pub fn allocate(&self) -> Result<PageMut<'_>> {
-        let cache = self.txn.cache();
         self.has_changed.set(true);
+        self.make_page().inspect_err(|_| self.abandon())
+    }
+
+    fn make_page(&self) -> Result<PageMut<'_>> {
+        let cache = self.txn.cache();
         let page = self.txn.take_number()?;
         // The page can be in use, and so latched by this thread, only if the list of unused pages is
         // damaged. Otherwise the most to wait for is the thread that has just freed it.
@@ -141,6 +146,20 @@ impl<'t> Operation<'t> {
     /// Whether any page has been changed, made or freed.
     pub fn has_changed(&self) -> bool {
         self.has_changed.get()
+    }
+
+    /// Called on a failure while the latches are still held, so that whoever takes them next knows.
+    #[cold]
+    fn abandon(&self) {
+        if self.has_changed() {
+            self.txn.poison();
+        }
+    }
+
+    /// Called with a latch just taken: its last holder may have left the tree half changed.
+    #[inline]
+    fn ensure_others_finished(&self) -> Result<()> {
+        if self.sharing == Sharing::Shared { self.txn.ensure_sound() } else { Ok(()) }
     }
 
     #[inline]
@@ -184,10 +203,13 @@ impl ReadPages for Operation<'_> {
             None if self.is_reading(page) => cache.latch(page).shared_again(),
             None => self.begin_wait(page).map(|()| cache.latch(page).shared())?,
         };
+        self.ensure_others_finished()?;
         self.touch(page, |touch| touch.is_read = true);
         let token =
             (self.sharing == Sharing::Shared).then(|| Token::claim(&self.reading, page.get()));
-        cache.read_latched(page, latch, token.flatten(), &self.txn.tally)
+        cache
+            .read_latched(page, latch, token.flatten(), &self.txn.tally)
+            .inspect_err(|_| self.abandon())
     }
 
     fn prefetch(&self, page: PageId) {
@@ -203,8 +225,8 @@ impl Drop for Operation<'_> {
         self.count(Counter::PageWrites, touched.count(|touch| touch.is_written));
         self.count(Counter::ExclusiveLatches, self.latches_taken.get().into());
         self.count(Counter::MostLatchesHeld, self.most_latches_held.get().into());
-        if self.has_changed() && std::thread::panicking() {
-            self.txn.poison();
+        if std::thread::panicking() {
+            self.abandon();
         }
     }
 }
@@ -232,7 +254,7 @@ impl PageMut<'_> {
     #[inline]
     pub fn bytes_mut(&mut self) -> Result<&mut [u8]> {
         if !self.is_writable {
-            self.make_writable()?;
+            self.make_writable().inspect_err(|_| self.operation.abandon())?;
         }
         // SAFETY: the version was born after every snapshot and savepoint, so only a holder of the
         // latch reads it, and the latch, which is ours alone, also keeps the frame (invariant 8).
@@ -260,7 +282,7 @@ impl PageMut<'_> {
     pub fn free(self) -> Result<()> {
         self.operation.has_changed.set(true);
         self.operation.touch(self.page, |touch| touch.is_written = false);
-        self.operation.txn.give_up_number(self.page)
+        self.operation.txn.give_up_number(self.page).inspect_err(|_| self.operation.abandon())
     }
 }
 
@@ -277,6 +299,9 @@ impl Deref for PageMut<'_> {
 impl Drop for PageMut<'_> {
     #[inline]
     fn drop(&mut self) {
+        if self.operation.sharing == Sharing::Shared && std::thread::panicking() {
+            self.operation.abandon();
+        }
         self.operation.touch(self.page, |touch| touch.is_latched = false);
         if !self.is_new {
             self.operation.latches_held.set(self.operation.latches_held.get() - 1);
