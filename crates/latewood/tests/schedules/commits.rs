@@ -102,22 +102,27 @@ fn compacting_and_checking_go_on_beside_commits() {
 #[test]
 fn a_disk_that_fills_during_a_background_checkpoint_has_room_for_recovery() {
     const VALUES: TableDef<u32, &[u8]> = TableDef::new("values");
-    explore(60, |rng| {
+    const BATCH: u32 = 30;
+    explore(100, |rng| {
         let disk = Disk::default();
-        disk.state().capacity = Some(rng.u64(100..250) * 4096);
+        disk.state().capacity = Some(rng.u64(150..400) * 4096);
         let options = Options::new().log_limit(1 << 20).dirty_limit(80 * 4096);
         let db = options.create_in(disk.clone()).unwrap();
         // Each entry is logged in half the room that its page takes.
-        let insert = |key: u32| {
+        let insert = |batch: u32| {
             let mut txn = db.begin_write()?;
             txn.set_durability(Durability::Buffered);
-            txn.open_table(VALUES)?.insert(key, &[7; 2100][..])?;
+            for key in batch * BATCH..(batch + 1) * BATCH {
+                txn.open_table(VALUES)?.insert(key, &[7; 2100][..])?;
+            }
             txn.commit()
         };
-        let stored = (0..1000).take_while(|&key| insert(key).is_ok()).count() as u64;
+        let stored = (0..1000).take_while(|&batch| insert(batch).is_ok()).count() as u64;
         assert!(stored < 1000, "the disk never filled");
         drop(db);
         let db = options.create_in(disk).unwrap();
-        assert!(db.begin_read().unwrap().open_table(VALUES).unwrap().len() >= stored);
+        assert!(
+            db.begin_read().unwrap().open_table(VALUES).unwrap().len() >= stored * u64::from(BATCH)
+        );
     });
 }

@@ -28,7 +28,7 @@ impl Scheduler for Priorities {
         let seed = self.seeds.next()?;
         SEED.set(seed);
         self.rng = Rng::with_seed(!seed);
-        self.patience = 1 << self.rng.u32(1..10);
+        self.patience = 1 << self.rng.u32(1..13);
         self.of_task.clear();
         Some(Schedule::new(seed))
     }

@@ -65,7 +65,7 @@ impl Ledger {
         keys.map(|key| (key, (!is_removal).then(|| value(key)))).collect()
     }
 
-    fn is_synced(&self, number: u64) -> bool {
+    pub(crate) fn is_synced(&self, number: u64) -> bool {
         Rng::with_seed(!self.seed ^ number).u8(..3) > 0
     }
 
@@ -170,6 +170,6 @@ impl Ledger {
     }
 }
 
-fn number_of(snapshot: &ReadTransaction) -> u64 {
+pub(crate) fn number_of(snapshot: &ReadTransaction) -> u64 {
     snapshot.open_table(NUMBER).unwrap().get(0).unwrap().unwrap().value()
 }
