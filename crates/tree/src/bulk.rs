@@ -1,6 +1,6 @@
 //! Removing and repacking many entries at once.
 
-use std::ops::{Bound, Range};
+use std::ops::{Bound, Range, RangeBounds};
 
 use latewood_pager::{PageId, Sharing, Transaction};
 
@@ -242,5 +242,5 @@ fn cells_between(frame: &Frame, first: &[u8], end: Bound<&[u8]>) -> Range<usize>
 }
 
 fn is_before(key: &[u8], end: Bound<&[u8]>) -> bool {
-    std::ops::RangeBounds::<[u8]>::contains(&(Bound::Unbounded, end), key)
+    RangeBounds::<[u8]>::contains(&(Bound::Unbounded, end), key)
 }

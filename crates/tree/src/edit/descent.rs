@@ -8,6 +8,7 @@ use crate::error::{Result, damaged};
 use crate::lookup::{Hop, stray_link};
 use crate::node::{Kind, Node};
 use crate::policy::{Full, Parent, Policy, Repair};
+use crate::rules::PREFIX_LOSS;
 
 /// The nodes that an edit holds exclusively, each the parent of the next.
 pub(crate) type Path<'o> = SmallVec<[Frame<'o>; 4]>;
@@ -309,7 +310,7 @@ impl<'o> Edit<'o> {
         let regrowth = if is_near_end { node.count() * (node.prefix().len() + 1) } else { 0 };
         let bytes = node.used() + regrowth + cells * self.tree.largest_cell(node.level());
         frame.len() + cells <= self.rules.max_keys
-            && (self.tree.counts_only() || bytes + crate::rules::PREFIX_LOSS <= self.rules.space)
+            && (self.tree.counts_only() || bytes + PREFIX_LOSS <= self.rules.space)
     }
 
     fn can_lose(&self, frame: &Frame, cells: usize) -> bool {

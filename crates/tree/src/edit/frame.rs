@@ -6,7 +6,7 @@ use latewood_pager::{PageId, PageMut};
 
 use super::Edit;
 use crate::error::Result;
-use crate::node::{Cell, Node};
+use crate::node::{Cell, Node, common_prefix_len};
 use crate::rules::Rules;
 use crate::run::Run;
 
@@ -111,7 +111,7 @@ impl<'o> Frame<'o> {
         let (mut cells, mut bytes) =
             (node.count() - old.len(), node.used() - node.cost_of(old.clone()));
         for cell in new {
-            if crate::node::common_prefix_len(cell.key, prefix) < prefix.len() {
+            if common_prefix_len(cell.key, prefix) < prefix.len() {
                 return None;
             }
             cells += 1;

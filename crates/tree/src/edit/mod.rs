@@ -21,7 +21,7 @@ pub(crate) use window::{Posting, Window};
 use crate::blob::Blob;
 use crate::error::Result;
 use crate::node::{self, Cell, Kind, NodeMut, Payload};
-use crate::policy::{Edge, Neighbours};
+use crate::policy::{Landing, Neighbours};
 use crate::report::{Case, Report};
 use crate::rules::Rules;
 use crate::run::Run;
@@ -57,8 +57,7 @@ pub(crate) struct Edit<'o> {
     pub(crate) rules: &'o Rules,
     pub(crate) plan: Plan,
     pub(crate) report: Report,
-    /// The end of its leaf at which the new key goes, if at an end.
-    pub(crate) edge: Option<Edge>,
+    pub(crate) landing: Option<Landing>,
     pub(crate) neighbours: Neighbours,
     /// Whether writes are now finishing a split that an earlier operation put off.
     pub(crate) is_cleaning_up: bool,
@@ -77,7 +76,7 @@ impl<'o> Edit<'o> {
             rules: &tree.rules,
             plan: Plan::WHOLE_PATH,
             report: Report::default(),
-            edge: None,
+            landing: None,
             neighbours: Neighbours::default(),
             is_cleaning_up: false,
             written_by_cleanup: SmallVec::new(),
@@ -161,7 +160,8 @@ impl<'o> Edit<'o> {
             return Ok(Some(plan));
         }
 
-        self.edge = Edge::of(found, node.count());
+        self.landing =
+            found.err().map(|gap| Landing { keys_below: gap, keys_above: node.count() - gap });
         if let Some(size) = in_place {
             self.splice_in_place(leaf, old, new.into_iter(), size)?;
         } else {

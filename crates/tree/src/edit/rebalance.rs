@@ -3,6 +3,7 @@
 use super::{Draft, Edit, Frame, Path, Window};
 use crate::deal::{Dealer, Style};
 use crate::error::{Result, damaged};
+use crate::lookup::stray_link;
 use crate::node::{Header, Kind, Node};
 use crate::policy::{Full, Repair, Shift, Threshold};
 use crate::report::Case;
@@ -69,7 +70,7 @@ impl<'o> Edit<'o> {
     fn pull_up(&mut self, root: &mut Frame<'o>) -> Result<()> {
         let child = self.latch(root.child(0), Kind::Node, Some(root.level() - 1))?;
         if Node::new(&child).link().is_some() && !self.rules.policy.spills() {
-            return Err(crate::lookup::stray_link(child.id()));
+            return Err(stray_link(child.id()));
         }
         self.write(&mut root.page)?.0.copy_from_slice(&child);
         child.free()?;

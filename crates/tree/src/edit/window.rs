@@ -2,6 +2,7 @@
 //!
 //! Gathering changes nothing, so a policy can look at a window and drop it.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use latewood_pager::{Counter, PageId, PageMut};
@@ -10,6 +11,7 @@ use smallvec::SmallVec;
 use super::{Draft, Edit, Frame};
 use crate::deal::{Dealer, Pieces, Style};
 use crate::error::{Error, Result, damaged};
+use crate::lookup::stray_link;
 use crate::node::{Kind, Node};
 use crate::policy::spilled_range;
 use crate::run::Run;
@@ -108,7 +110,7 @@ impl<'o> Edit<'o> {
     /// The right page of a node that its parent's flag says is a pair.
     fn pair_link(&self, page: &PageMut, is_pair: bool) -> Result<Option<PageId>> {
         let link = Node::new(page).link().filter(|_| self.rules.policy.makes_pairs());
-        if link.is_some() == is_pair { Ok(link) } else { Err(crate::lookup::stray_link(page.id())) }
+        if link.is_some() == is_pair { Ok(link) } else { Err(stray_link(page.id())) }
     }
 
     fn latch_overflow_pages(&self, window: &mut Window<'o>) -> Result<()> {
@@ -175,9 +177,14 @@ impl<'o> Edit<'o> {
         least: usize,
         style: Style,
     ) -> Result<usize> {
-        let pieces = Dealer::new(&window.run, self.rules).deal_at_least(least, style);
-        let pieces = pieces.ok_or_else(|| window.undealable())?;
-        self.store(parent, window, &pieces, Posting::All)?;
+        let dealer = Dealer::new(&window.run, self.rules);
+        let pieces = dealer.deal_at_least(least, style).ok_or_else(|| window.undealable())?;
+        // A window that still needs its pair's page keeps a pair: its parent has no room for more.
+        let needs_pair = pieces.len() > window.slots.len() && pieces.len() == window.node_pages();
+        match needs_pair.then(|| dealer.for_pair().deal(pieces.len(), style)).flatten() {
+            Some(paired) => self.store(parent, window, &paired, Posting::LastAsPair)?,
+            None => self.store(parent, window, &pieces, Posting::All)?,
+        }
         Ok(pieces.len())
     }
 
@@ -280,9 +287,9 @@ impl<'o> Edit<'o> {
             self.tree.replace_leaves(before, after);
         }
         let counter = match after.cmp(&before) {
-            std::cmp::Ordering::Greater => Counter::Splits,
-            std::cmp::Ordering::Less => Counter::Merges,
-            std::cmp::Ordering::Equal => Counter::Redistributions,
+            Ordering::Greater => Counter::Splits,
+            Ordering::Less => Counter::Merges,
+            Ordering::Equal => Counter::Redistributions,
         };
         self.op.count(counter, after.abs_diff(before).max(1) as u64);
     }

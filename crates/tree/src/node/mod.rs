@@ -8,7 +8,7 @@
 //! in its cell. Cells have no gaps between them, so each ends where the one before it starts.
 //! `docs/tree.md` has every byte.
 //!
-//! No accessor panics on a page that [`validate`] accepts, given an index below the count.
+//! No accessor panics on a page that [`validate()`] accepts, given an index below the count.
 
 mod search;
 mod validate;

@@ -18,7 +18,7 @@ use crate::deal::{Dealer, Style};
 use crate::edit::{Edit, Frame, Posting, Window};
 use crate::error::{Result, damaged};
 use crate::lookup::stray_link;
-use crate::node::{Cell, Kind, Node};
+use crate::node::{self, Cell, Kind, Node};
 use crate::report::Case;
 use crate::run::{Run, shortest_separator};
 
@@ -74,7 +74,7 @@ impl<'o> Edit<'o> {
             middle.set_child(1, Some(link));
             return Ok(middle);
         }
-        let page = crate::node::read(self.op, link, Kind::Node, Some(0))?;
+        let page = node::read(self.op, link, Kind::Node, Some(0))?;
         let right = Node::new(&page);
         if right.count() == 0 {
             return Err(damaged(link, "it has no keys, and is not the root"));

@@ -22,6 +22,9 @@
 //! | IV | as I, between interior nodes; a flagged brother first promotes its pair |
 //!
 //! "Never" holds for entries of one size. A longer separator can overfill a parent, which splits.
+//!
+//! With hysteresis a pair lasts until one of its halves underflows. Using it up at the first chance
+//! would let one key make and unmake it for ever.
 
 use latewood_pager::{Sharing, Transaction};
 
@@ -82,7 +85,7 @@ impl<'o> Edit<'o> {
     pub(crate) fn shrink_pair(&mut self, path: &mut Path<'o>, half: Frame<'o>) -> Result<()> {
         let is_underfull = half.is_underfull(self.rules);
         drop(half);
-        // Dissolving a pair as soon as it can be would let one key make and unmake it for ever.
+
         let is_patient = self.rules.policy.has_hysteresis();
         if is_patient && !is_underfull {
             return Ok(());
@@ -98,18 +101,14 @@ impl<'o> Edit<'o> {
         if !is_underfull {
             return Ok(());
         }
-        let dealer = Dealer::new(&window.run, self.rules).for_pair();
         if self.rules.policy.bound == Threshold::TwoThirds
             && level == 0
-            && !dealer.has_enough_for(2)
+            && !Dealer::new(&window.run, self.rules).has_enough_for(2)
         {
             drop(window);
             return self.repair(path);
         }
-        match dealer.deal(2, Style::Even) {
-            Some(pieces) => self.store(parent, window, &pieces, Posting::LastAsPair),
-            None => self.redeal(parent, window, 2, Style::Even).map(drop),
-        }
+        self.redeal(parent, window, 2, Style::Even).map(drop)
     }
 }
 

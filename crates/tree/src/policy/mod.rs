@@ -13,7 +13,7 @@ mod support;
 mod text;
 
 pub(crate) use jannink::Neighbours;
-pub(crate) use sharing::Edge;
+pub(crate) use sharing::Landing;
 pub(crate) use srinivasan::spilled_range;
 
 /// Where entries live.

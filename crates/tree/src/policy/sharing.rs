@@ -25,20 +25,31 @@ const FULLEST_SHARE: f64 = 0.98;
 /// `dense` merges two nodes early only if that leaves an eighth of the page free, and two cells.
 const ROOM_AFTER_MERGE: usize = 8;
 
-/// The end of a leaf at which a key goes in.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Edge {
+/// Where in its leaf a new key goes.
+#[derive(Clone, Copy)]
+pub(crate) struct Landing {
+    pub(crate) keys_below: usize,
+    pub(crate) keys_above: usize,
+}
+
+/// The end towards which keys seem to be running.
+#[derive(Clone, Copy)]
+enum Edge {
     Low = 1,
     High = 2,
 }
 
-impl Edge {
-    #[inline]
-    pub(crate) fn of(found: Result<usize, usize>, count: usize) -> Option<Edge> {
-        match found {
-            Err(0) => Some(Edge::Low),
-            Err(gap) if gap == count => Some(Edge::High),
-            _ => None,
+impl Landing {
+    /// A key at an end of its leaf may be part of a sorted run. So may one in the outer half of a
+    /// parent's outermost leaf, which is where nearly sorted keys land, such as timestamps.
+    fn edge(self, parent: &Frame) -> Option<Edge> {
+        let Landing { keys_below, keys_above } = self;
+        if keys_above == 0 || parent.slot == parent.len() && keys_above < keys_below {
+            Some(Edge::High)
+        } else if keys_below == 0 || parent.slot == 0 && keys_below < keys_above {
+            Some(Edge::Low)
+        } else {
+            None
         }
     }
 }
@@ -125,13 +136,13 @@ impl<'o> Edit<'o> {
         if !self.rules.policy.takes_shortcuts() {
             return None;
         }
-        let (edge, previous) =
-            (self.edge.map_or(0, |edge| edge as u8), self.tree.last_edge.load(Relaxed));
-        if edge != previous {
-            self.tree.last_edge.store(edge, Relaxed);
+        let edge = self.landing.and_then(|landing| landing.edge(parent));
+        let code = edge.map_or(0, |edge| edge as u8);
+        if code != self.tree.last_edge.load(Relaxed) {
+            self.tree.last_edge.store(code, Relaxed);
             return None;
         }
-        Some(match self.edge? {
+        Some(match edge? {
             Edge::High => (around(parent, 1, 2), Style::PackLeft),
             Edge::Low => (around(parent, 0, 2), Style::PackRight),
         })

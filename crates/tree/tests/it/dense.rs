@@ -39,6 +39,17 @@ fn dense_leaves_are_97_per_cent_full_after_sorted_inserts() {
 }
 
 #[test]
+fn dense_leaves_are_95_per_cent_full_after_nearly_sorted_inserts() {
+    let mut rng = steady_rng();
+    let mut numbers: Vec<_> = (0..ENTRIES).collect();
+    numbers.sort_by_cached_key(|number| number + rng.u32(..16));
+    for size in SIZES {
+        assert!(fill_after("dense", numbers.clone(), size) >= 0.95);
+        assert!(fill_after("dense", numbers.iter().rev().copied(), size) >= 0.95);
+    }
+}
+
+#[test]
 fn dense_leaves_are_80_per_cent_full_after_ten_rounds_of_turnover() {
     let mut rng = steady_rng();
     for size in SIZES {

@@ -90,7 +90,12 @@ fn a_pair_of_leaves_that_loses_its_middle_key_becomes_one_page() {
 #[test]
 fn lazy_delete_never_splits() {
     let mut rng = rng();
-    for text in [TWO_THREE, "lazy:order=3", "lazy:order=4", "lazy:layout=classic,order=5"] {
+    let sharing =
+        ["bstar:order=5,parent=lazy", "bstar:order=5,parent=lazy,layout=classic", "dense:order=5"];
+    for text in [TWO_THREE, "lazy:order=3", "lazy:order=4", "lazy:layout=classic,order=5"]
+        .into_iter()
+        .chain(sharing)
+    {
         let fixture = Fixture::of(text, shuffled(0..3000, &mut rng));
         assert!(fixture.stats().pending_splits > 0);
         let remove_all =

@@ -107,7 +107,7 @@ fn an_update_that_stays_in_its_leaf_takes_one_exclusive_latch() {
         let fixture = Fixture::of(&preset.to_string(), (0..3000).map(|number| number * 2));
         let update = || _ = (fixture.remove(2), fixture.insert(2));
         // The first round may have to finish a split.
-        fixture.count(&[], update);
+        update();
         assert!(fixture.stats().height > 1);
         assert_eq!(fixture.count(&[Counter::ExclusiveLatches], update), 2, "{preset}");
     }

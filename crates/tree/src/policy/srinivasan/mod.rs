@@ -21,7 +21,7 @@ mod groups;
 
 use std::ops::Range;
 
-use latewood_pager::{Counter, PageMut};
+use latewood_pager::{Counter, PageId, PageMut};
 
 use super::{Full, Policy};
 use crate::deal::Dealer;
@@ -247,7 +247,7 @@ impl<'o> Edit<'o> {
         &mut self,
         page: &mut PageMut<'o>,
         cells: &Run,
-        first_leaf: latewood_pager::PageId,
+        first_leaf: PageId,
         leaves: usize,
     ) -> Result<()> {
         let mut page = self.write(page)?;
