@@ -40,7 +40,7 @@ pub struct Remains {
     pub checkpoint: Snapshot,
     /// The commits after it that can be read.
     pub records: Vec<Record>,
-    /// Set if later commits were made, and are lost.
+    /// Set if later commits are lost, or may have been cut off.
     pub log_damage: Option<Error>,
 }
 
@@ -83,8 +83,13 @@ impl Follower {
     /// The last checkpoint and its log, apart, for a caller that expects damage in either.
     pub fn remains(&self) -> Result<Remains> {
         let (checkpoint, pin, tail) = self.pin_and_read_log(None)?;
+        // A file that has lost its end may have lost its log with it, and nothing would show that.
+        let size = self.size()?;
+        let log_end = tail.records.last().map_or(checkpoint.log, |record| record.end);
+        let is_cut = size < log_end.extent.end().max(log_end.next_extent.end());
+        let log_damage = tail.damage.or(checkpoint.ensure_whole(size).err().filter(|_| is_cut));
         let checkpoint = Snapshot::new(self.view_of(checkpoint)?.pager.visible(), Some(pin));
-        Ok(Remains { checkpoint, records: tail.records, log_damage: tail.damage })
+        Ok(Remains { checkpoint, records: tail.records, log_damage })
     }
 
     /// The size of the file's pages.

@@ -22,8 +22,8 @@ pub struct SalvageReport {
     pub tables: Vec<SalvagedTable>,
     /// Ranges of table *names* whose part of the catalog is unreadable. Any table there is lost whole.
     pub lost_tables: Vec<LostRange>,
-    /// Set, with the cause, if the log is damaged. The commits after the damage are then lost, and the
-    /// copy is **out of date**: it shows the database as it was before them.
+    /// Set, with the cause, if the log is damaged or cut off. Any commits after the damage are lost, and
+    /// the copy is then **out of date**: it shows the database as it was before them.
     pub lost_commits: Option<String>,
     /// The work done on the damaged file.
     pub counters: Counters,

@@ -52,11 +52,14 @@ pub(crate) fn read_tail(
     };
     let mut walk = Walk::new(disk, geometry, start);
     let (mut position, mut record, mut filled) = (start, Vec::new(), Vec::new());
+    let (mut first_in_extent, mut synced) = (start.lsn, start.lsn);
     while let Some((frame, crc)) = walk.frame_continuing(position)? {
+        synced = frame.synced;
         record.extend_from_slice(frame.payload);
         let (len, ends_record, next_extent) = (frame.len(), frame.ends_record, frame.next_extent);
         if walk.extent != position.extent {
             filled.push(position.extent);
+            first_in_extent = position.lsn;
         }
         walk.offset += len as u64;
         walk.next_extent = Some(next_extent);
@@ -70,6 +73,11 @@ pub(crate) fn read_tail(
         }
     }
     tail.stop = position.lsn;
+    // An extent is written out before its first frame, so the sync of that frame covers all of it.
+    if synced > first_in_extent && disk.read(&mut [0], position.extent.end() - 1)? == 0 {
+        tail.damage = Some(Error::damaged(Place::End, "the file was cut inside its log"));
+        return Ok(tail);
+    }
     if let Some(synced) =
         Walk::new(disk, geometry, position).furthest_sync(position.lsn, lookahead)?
     {
