@@ -97,7 +97,10 @@ impl Transaction {
         let disk = &engine.cache.disk;
         match engine.make_room(record.len(), &self) {
             // A checkpoint needs no log, and may use the reserve.
-            Err(error) if error.is_out_of_room() => return self.commit_by_checkpoint(root),
+            Err(error) if error.is_out_of_room() => {
+                engine.log.lock().give_up_spare(disk, &engine.cache.space);
+                return self.commit_by_checkpoint(root);
+            }
             outcome => outcome?,
         }
         let _guard = disk.fail_on_panic();
@@ -115,7 +118,11 @@ impl Transaction {
 
     /// Commits durably by writing every changed page. Nothing is logged.
     pub fn commit_by_checkpoint(self, root: &[u8]) -> Result<()> {
-        self.checkpoint(root, false, Relocation::default())
+        let engine = Arc::clone(&self.engine);
+        self.checkpoint(root, false, Relocation::default())?;
+        // The commit stands whatever happens here, and a failed write stops the next one.
+        let _ = engine.win_back_reserve();
+        Ok(())
     }
 
     pub(crate) fn checkpoint(

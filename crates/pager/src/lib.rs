@@ -43,6 +43,7 @@ mod disk;
 mod error;
 mod follower;
 mod format;
+mod gather;
 mod ids;
 mod log;
 mod open;

@@ -1,6 +1,7 @@
 //! An open database, as the library holds it.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crate::cache::{Cache, Commit};
@@ -105,23 +106,12 @@ impl Pager {
 
     /// Starts the write transaction, once the one before has ended.
     pub fn begin(&self) -> Result<Transaction> {
-        self.begin_with(self.engine.gate.enter())
+        self.engine.begin_with(self.engine.gate.enter())
     }
 
     /// As [`begin`](Self::begin), but gives up after `timeout`.
     pub fn begin_within(&self, timeout: Duration) -> Result<Option<Transaction>> {
-        self.engine.gate.enter_within(timeout).map(|pass| self.begin_with(pass)).transpose()
-    }
-
-    fn begin_with(&self, pass: Pass) -> Result<Transaction> {
-        self.engine.cache.disk.ensure_healthy()?;
-        let writer = self.engine.writer.lock();
-        Ok(Transaction::new(
-            Arc::clone(&self.engine),
-            pass,
-            Arc::clone(&writer.latest),
-            writer.checkpointed,
-        ))
+        self.engine.begin_within(timeout)
     }
 
     /// Makes every commit so far durable.
@@ -150,6 +140,29 @@ impl Pager {
     /// Checkpoints wait meanwhile.
     pub fn audit(&self) -> Result<()> {
         audit::audit(&self.engine.cache.disk, &self.engine.checkpointer.lock().last)
+    }
+}
+
+impl Engine {
+    pub(crate) fn begin_within(self: &Arc<Self>, timeout: Duration) -> Result<Option<Transaction>> {
+        self.gate.enter_within(timeout).map(|pass| self.begin_with(pass)).transpose()
+    }
+
+    fn begin_with(self: &Arc<Self>, pass: Pass) -> Result<Transaction> {
+        self.cache.disk.ensure_healthy()?;
+        let writer = self.writer.lock();
+        Ok(Transaction::new(
+            Arc::clone(self),
+            pass,
+            Arc::clone(&writer.latest),
+            writer.checkpointed,
+        ))
+    }
+
+    pub(crate) fn has_readers(&self) -> Result<bool> {
+        let generation = self.checkpointer.lock().last.generation;
+        let is_pinned = self.marks.is_pinned(Default::default()..generation.next())?;
+        Ok(is_pinned || self.cache.snapshots.load(Relaxed) > 0)
     }
 }
 

@@ -3,14 +3,15 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::format::Geometry;
 use crate::pager::Engine;
 use crate::{ReadPages, Result, Transaction};
 
 const LEAST_GROWTH: u64 = 64 << 10;
 
 /// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk.
-pub(crate) fn reserve_slots(used: u64) -> u64 {
-    used.min(24)
+pub(crate) fn reserve_slots(used: u64, geometry: Geometry) -> u64 {
+    used.min(24 * geometry.unit_slots())
 }
 
 /// The slots that the checkpoint being written has yet to take.
@@ -43,7 +44,8 @@ impl Engine {
         let pages = txn.newly_dirty() + self.writer.lock().dirty;
         let slots = self.slots_for(pages, txn.page_limit()) + self.unwritten.0.load(Relaxed);
         let space = cache.space.lock();
-        let needed = space.size_with_room(slots + reserve_slots(space.stored_slots() + slots));
+        let needed =
+            space.size_with_room(slots + reserve_slots(space.stored_slots() + slots, geometry));
         drop(space);
         if needed <= cache.disk.size() {
             return Ok(());
@@ -55,12 +57,26 @@ impl Engine {
     }
 
     /// Restores the reserve, counting the slots that the checkpoint being written is about to free.
-    pub(crate) fn top_up_reserve(&self, is_required: bool) -> Result<()> {
+    /// Only a checkpoint that adds to the file's contents can be refused for want of it.
+    pub(crate) fn top_up_reserve(&self, may_refuse: bool) -> Result<()> {
         let space = self.cache.space.lock();
-        let size = space
-            .size_with_room(reserve_slots(space.stored_slots()).saturating_sub(space.retiring()));
+        let (gained, lost) = space.cooling.turnover();
+        let reserve = reserve_slots(space.stored_slots(), self.cache.geometry);
         drop(space);
-        self.grow_if_possible(size, is_required)
+        match self.ensure_room(reserve.saturating_sub(lost)) {
+            Err(error) if error.is_out_of_room() && !(may_refuse && gained > lost) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Grows the file if it has no room for `slots` more.
+    pub(crate) fn ensure_room(&self, slots: u64) -> Result<()> {
+        let (space, disk) = (&self.cache.space, &self.cache.disk);
+        let size = space.lock().size_with_room(slots);
+        match disk.grow_to(size) {
+            Err(error) if error.is_out_of_room() && space.lock().room(disk)? >= slots => Ok(()),
+            outcome => outcome,
+        }
     }
 
     pub(crate) fn grow_if_possible(&self, size: u64, is_required: bool) -> Result<()> {

@@ -1,13 +1,9 @@
 //! Closing, and giving the end of the file back.
 
-use std::sync::atomic::Ordering::Relaxed;
-
-use crate::cache::Home;
 use crate::checkpoint::Relocation;
-use crate::format::Node;
-use crate::ids::Slot;
+use crate::gather::Occupant;
 use crate::room::reserve_slots;
-use crate::{PageId, Pager, ReadPages, Result, Seq, Sharing, Transaction};
+use crate::{Pager, Result, Transaction};
 
 /// Moving pages frees the old pages of the maps, into which a further round moves the new ones.
 const ROUNDS: usize = 4;
@@ -16,13 +12,8 @@ const ROUNDS: usize = 4;
 enum Effort {
     /// Undo what the log and the spare slots of this opening added, if that is worth a checkpoint.
     Closing,
-    Full,
-}
-
-enum Occupant {
-    Page(PageId),
-    Table(Node),
-    Map(Node),
+    /// Move all that can be moved, and give up the reserve sooner than end above this many slots.
+    Full { ceiling: u64 },
 }
 
 impl Pager {
@@ -32,31 +23,25 @@ impl Pager {
         if self.engine.writer.lock().untouched_size == Some(self.engine.cache.disk.size()) {
             return Ok(());
         }
-        let settled = self.shrink_from(txn, Effort::Closing)?;
-        let mut writer = self.engine.writer.lock();
-        // Other writers come in between the rounds, and after the last.
-        if writer.latest.seq == settled {
-            writer.untouched_size = Some(self.engine.cache.disk.size());
-        }
-        Ok(())
+        self.shrink_from(txn, Effort::Closing)
     }
 
-    /// Moves pages from the end of the file into its free slots, and trims it.
-    pub fn shrink(&self) -> Result<()> {
-        self.shrink_from(self.begin()?, Effort::Full).map(drop)
+    /// Moves pages from the end of the file into its free slots, and trims it: to `ceiling` bytes at
+    /// most, if they fit.
+    pub fn shrink(&self, ceiling: u64) -> Result<()> {
+        let ceiling = self.engine.cache.geometry.slots(ceiling);
+        self.shrink_from(self.begin()?, Effort::Full { ceiling })
     }
 
     /// Whether a snapshot, here or in another process, keeps slots from being reused.
     pub fn has_readers(&self) -> Result<bool> {
-        let generation = self.engine.checkpointer.lock().last.generation;
-        let is_pinned = self.engine.marks.is_pinned(Default::default()..generation.next())?;
-        Ok(is_pinned || self.engine.cache.snapshots.load(Relaxed) > 0)
+        self.engine.has_readers()
     }
 
-    /// Returns the last commit that it checkpointed.
-    fn shrink_from(&self, txn: Transaction, effort: Effort) -> Result<Seq> {
-        let mut settled = txn.seq();
+    fn shrink_from(&self, txn: Transaction, effort: Effort) -> Result<()> {
         txn.restart_log(Relocation::default())?;
+        let spare = self.engine.cache.space.lock().stored_slots() / 16 + 256;
+        while effort != Effort::Closing && self.begin()?.gather(spare)? {}
         for _ in 0..ROUNDS {
             let txn = self.begin()?;
             self.engine.writer.lock().finish_checkpoint();
@@ -65,23 +50,23 @@ impl Pager {
             if occupants.is_empty() || self.has_readers()? {
                 break;
             }
-            let mut relocation = Relocation::default();
-            for occupant in occupants {
-                match occupant {
-                    // Another writer has freed it since the last round, which gives its slot up too.
-                    Occupant::Page(page) if is_unused(&txn, page)? => {}
-                    // A new version is all it takes: each gets the lowest free slot.
-                    Occupant::Page(page) => {
-                        _ = txn.operation(Sharing::Alone).exclusive(page)?.bytes_mut()?
-                    }
-                    Occupant::Table(node) => _ = relocation.table.insert(node),
-                    Occupant::Map(node) => _ = relocation.map.insert(node),
-                }
-            }
-            settled = txn.seq();
-            txn.restart_log(relocation)?;
+            txn.relocate(occupants)?;
         }
-        Ok(settled)
+        let (geometry, disk) = (self.engine.cache.geometry, &self.engine.cache.disk);
+        if let Effort::Full { ceiling } = effort
+            && geometry.slots(disk.size()) > ceiling
+        {
+            self.begin()?
+                .restart_log(Relocation { ceiling: Some(ceiling), ..Relocation::default() })?;
+        }
+        // Another writer may have slipped a commit in, which the next closing must not overlook.
+        let txn = self.begin()?;
+        if txn.follows_checkpoint() {
+            let mut writer = self.engine.writer.lock();
+            writer.finish_checkpoint();
+            writer.untouched_size = Some(disk.size());
+        }
+        Ok(())
     }
 
     /// What to move out of the end of the file.
@@ -89,9 +74,13 @@ impl Pager {
         let cache = &*self.engine.cache;
         let (geometry, disk) = (cache.geometry, &cache.disk);
         let (end, used) = (geometry.slots(disk.size()), cache.space.lock().stored_slots());
-        let boundary = geometry.first_slot() + used + reserve_slots(used);
+        let packed = geometry.first_slot() + used;
+        let mut boundary = packed + reserve_slots(used, geometry);
         let (least_gain, most_moved) = match effort {
-            Effort::Full => (1, u64::MAX),
+            Effort::Full { ceiling } => {
+                boundary = ceiling.clamp(packed, boundary);
+                (1, u64::MAX)
+            }
             Effort::Closing => {
                 let settings = &self.engine.settings;
                 let added =
@@ -103,20 +92,9 @@ impl Pager {
             return Ok(Vec::new());
         }
 
-        let mut found: Vec<(Slot, Occupant)> = Vec::new();
-        let in_tail = |(slot, _): &(Slot, Occupant)| u64::from(slot.0) >= boundary;
-        for leaf in 0..txn.page_limit().div_ceil(geometry.fanout()) {
-            if effort == Effort::Full || cache.is_loaded(leaf) {
-                let pages = cache.stored_slots(leaf, txn.page_limit())?.into_iter();
-                found
-                    .extend(pages.map(|(page, slot)| (slot, Occupant::Page(page))).filter(in_tail));
-            }
-        }
-        let table = cache.table.lock().stored_nodes(disk, end)?.into_iter();
-        found.extend(table.map(|(node, at)| (at.slot, Occupant::Table(node))).filter(in_tail));
+        let is_searched = |leaf| effort != Effort::Closing || cache.is_loaded(leaf);
+        let mut found = txn.occupants(|slot| slot >= boundary, is_searched)?;
         let mut space = cache.space.lock();
-        let map = space.map.stored_nodes(disk, end)?.into_iter();
-        found.extend(map.map(|(node, at)| (at.slot, Occupant::Map(node))).filter(in_tail));
 
         // Work back from the end, and stop at a slot whose occupant was not looked for.
         found.sort_unstable_by_key(|&(slot, _)| std::cmp::Reverse(slot));
@@ -136,8 +114,4 @@ impl Pager {
         occupants.reverse();
         Ok(occupants)
     }
-}
-
-fn is_unused(txn: &Transaction, page: PageId) -> Result<bool> {
-    Ok(matches!(txn.cache().home(page, Seq::NEWEST)?, Home::Unused { .. }))
 }

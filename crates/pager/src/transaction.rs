@@ -168,6 +168,11 @@ impl Transaction {
         self.level.floor
     }
 
+    /// Whether nothing was committed since the last checkpoint began.
+    pub(crate) fn follows_checkpoint(&self) -> bool {
+        self.base.seq == self.checkpointed
+    }
+
     pub(crate) fn newly_dirty(&self) -> u64 {
         self.changes.lock().newly_dirty
     }

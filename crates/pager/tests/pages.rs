@@ -106,7 +106,7 @@ fn run(seed: u64, page_size: usize) {
                 let (snapshot, model) = snapshots.swap_remove(rng.usize(..snapshots.len()));
                 assert_holds(&snapshot, &model);
             }
-            8 => pager.shrink().unwrap(),
+            8 => pager.shrink(u64::MAX).unwrap(),
             9 => {
                 snapshots.clear();
                 if rng.bool() {

@@ -31,7 +31,7 @@ impl Database {
             }
             finished = finished.saturating_add(table.tree.len());
         }
-        pager.shrink()?;
+        pager.shrink(file.file_bytes)?;
         meter.finish();
         Ok(())
     }

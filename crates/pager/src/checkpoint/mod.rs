@@ -48,6 +48,8 @@ pub(crate) enum LogPlan {
 pub(crate) struct Relocation {
     pub table: BTreeSet<Node>,
     pub map: BTreeSet<Node>,
+    /// A restarted log begins by this slot if it can, even at the cost of the reserve.
+    pub ceiling: Option<u64>,
 }
 
 #[derive(Clone)]
@@ -104,10 +106,10 @@ impl Engine {
         let usage = cache.space.lock().usage(disk)?;
         let log = match job.log {
             LogPlan::Continue(position) => {
-                self.top_up_reserve(job.must_keep_reserve && usage.units > state.last.usage.units)?;
+                self.top_up_reserve(job.must_keep_reserve)?;
                 position
             }
-            LogPlan::Restart => self.restart_log(state.last.generation)?,
+            LogPlan::Restart => self.restart_log(state.last.generation, job.relocation.ceiling)?,
         };
         let table = cache.table.lock().root();
         let next = Superblock {
@@ -144,7 +146,7 @@ impl Engine {
     }
 
     /// The new log may lie over slots that this checkpoint gives up: nothing is logged before it ends.
-    fn restart_log(&self, last: Generation) -> Result<Position> {
+    fn restart_log(&self, last: Generation, ceiling: Option<u64>) -> Result<Position> {
         let (geometry, disk) = (self.cache.geometry, &self.cache.disk);
         let is_pinned = self.marks.is_pinned(Generation(0)..last.next())?;
         let mut log = self.log.lock();
@@ -152,8 +154,9 @@ impl Engine {
         log.extents().try_for_each(|extent| space.retire_run(disk, extent.slots(geometry)))?;
         let staying =
             |claims: Claims| if is_pinned { claims.any() } else { claims.stored | claims.held };
-        let packed =
-            geometry.first_slot() + space.stored_slots() + reserve_slots(space.stored_slots());
+        let used = space.stored_slots();
+        let packed = geometry.first_slot() + used + reserve_slots(used, geometry);
+        let packed = packed.min(ceiling.unwrap_or(u64::MAX));
         let start =
             space.end_of(disk, staying)?.max(packed.next_multiple_of(geometry.unit_slots()));
         let position = Position::fresh(start, log.end(), geometry, self.settings.log_bytes);

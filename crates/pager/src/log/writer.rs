@@ -7,7 +7,7 @@ use super::{Extent, Position, extent_size, random};
 use crate::Result;
 use crate::disk::Disk;
 use crate::format::{BLOCK, Geometry};
-use crate::ids::Lsn;
+use crate::ids::{Lsn, Slot};
 use crate::space::Space;
 use crate::sync::Mutex;
 
@@ -88,6 +88,14 @@ impl Log {
             (extent, next) = (next, self.spare[ahead]);
         }
         Ok(())
+    }
+
+    /// Frees the extents that nothing refers to, for a checkpoint that has more need of them.
+    pub(crate) fn give_up_spare(&mut self, disk: &Disk, space: &Mutex<Space>) {
+        let mut space = space.lock();
+        for slot in self.spare.drain(..).flat_map(|extent| extent.slots(self.geometry)) {
+            space.release(disk, Slot(slot as u32));
+        }
     }
 
     /// Writes a record for which room was reserved.

@@ -22,6 +22,11 @@ pub(crate) struct Cooling {
 }
 
 impl Cooling {
+    /// How many slots the checkpoint being written has gained, and how many it has given up.
+    pub(crate) fn turnover(&self) -> (u64, u64) {
+        (self.stored.len() as u64, self.retired.len() as u64)
+    }
+
     /// Returns the slots that no pinned generation uses.
     pub(super) fn end_checkpoint(
         &mut self,

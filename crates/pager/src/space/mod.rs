@@ -321,9 +321,27 @@ impl Space {
         self.geometry.bytes(self.floor) + units * self.geometry.unit_bytes()
     }
 
-    /// How many slots the checkpoint being written has given up.
-    pub(crate) fn retiring(&self) -> u64 {
-        self.cooling.retired.len() as u64
+    /// The slots that can be written without growing the file. The log may hold some beyond its end.
+    pub(crate) fn room(&mut self, disk: &Disk) -> Result<u64> {
+        let width = self.geometry.unit_slots();
+        let end = self.geometry.slots(disk.size()) / width * width;
+        let mut beyond = 0;
+        for start in (end..self.end).step_by(width as usize) {
+            let claims = self.claims(disk, start)?.any();
+            beyond += u64::from(claims & self.whole_units(1 << (start % 64)) != 0);
+        }
+        Ok((end + beyond * width).saturating_sub(self.geometry.slots(self.size_with_room(0))))
+    }
+
+    /// Each unit in which only some slots are stored: how many, and its first slot.
+    pub(crate) fn partial_units(&mut self, disk: &Disk) -> Result<Vec<(u64, u64)>> {
+        let (width, mut partial) = (self.geometry.unit_slots(), Vec::new());
+        for start in (self.geometry.first_slot()..self.end).step_by(width as usize) {
+            let bits = self.claims(disk, start)?.stored & self.whole_units(1 << (start % 64));
+            let stored = u64::from(bits.count_ones());
+            partial.extend((1..width).contains(&stored).then_some((stored, start)));
+        }
+        Ok(partial)
     }
 
     /// The slots in units that have a stored slot.
