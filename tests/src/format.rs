@@ -87,6 +87,7 @@ impl Layout {
         let lsn = |frame: &Range<usize>| number::<8>(file, frame.start + frame::LSN);
         layout.frames.retain(|frame| lsn(frame) >= number::<8>(file, at::LOG_LSN));
         layout.frames.sort_by_key(lsn);
+        layout.frames.dedup();
         layout
     }
 

@@ -3,6 +3,9 @@
 //! A [`workload`] is run by a [`session`] on a simulated [`disk`] and on a [`model`]. The disk keeps
 //! each state that it passes through, and [`crash`] recovers what a crash would leave of each.
 
+#[cfg(doctest)]
+pub mod borrowing;
+pub mod child;
 pub mod crash;
 pub mod disk;
 pub mod format;

@@ -2,11 +2,20 @@
 
 mod api;
 mod crashes;
+mod damage;
+mod edges;
+mod full_disk;
 mod fuzzing;
 mod isolation;
+mod killed;
 mod mapped;
+mod memory;
 mod model;
+mod opening;
 mod processes;
+mod salvage;
+mod space;
 mod superblocks;
 mod threads;
+mod transfers;
 mod upkeep;

@@ -1,0 +1,20 @@
+//! Running a test again in a process of its own.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+const FILE: &str = "LATEWOOD_CHILD_FILE";
+
+/// A command that runs the current test alone, with its output piped, to work on `file`.
+pub fn command(file: &Path) -> Command {
+    let thread = std::thread::current();
+    let mut command = Command::new(std::env::current_exe().expect("tests have a binary"));
+    command.args([thread.name().expect("tests are named"), "--exact", "--nocapture"]);
+    command.env(FILE, file).stdout(Stdio::piped());
+    command
+}
+
+/// In such a process, the file to work on.
+pub fn file() -> Option<PathBuf> {
+    std::env::var_os(FILE).map(PathBuf::from)
+}

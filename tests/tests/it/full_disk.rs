@@ -1,0 +1,104 @@
+//! On a full disk the file still opens, and entries can be deleted.
+
+use fastrand::Rng;
+use latewood::{Database, Durability, Error, Options, Storage};
+use latewood_tests::disk::SimDisk;
+use latewood_tests::seeds::{for_each, on_failure};
+
+use crate::api::write;
+use crate::space::{ROWS, put};
+
+/// A database that has been filled until a commit failed, and then closed or crashed.
+struct Full {
+    options: Options,
+    disk: SimDisk,
+    keys: Vec<u64>,
+    value: Vec<u8>,
+    rng: Rng,
+}
+
+impl Full {
+    fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let page_size = [512, 4096, 16384][seed as usize % 3];
+        let options = Options::new().page_size(page_size).background_checkpoints(false);
+        let options =
+            options.cache_size(page_size << rng.u8(4..10)).log_limit(16 << rng.u8(10..18));
+        let capacity = rng.u64(120..200) * page_size.max(1024) as u64;
+        let (mut disk, value) =
+            (SimDisk::empty(seed), vec![1; page_size / [16, 16, 2][rng.usize(..3)]]);
+        disk.limit(capacity);
+        let (mut keys, mut batch) = (Vec::new(), [1, 20, 300][seed as usize / 3 % 3]);
+        // Smaller and smaller commits, as a program would try, until not even one key fits.
+        while batch > 0 {
+            let db = options.create_in(disk.clone()).unwrap();
+            let error = loop {
+                let fresh = Vec::from_iter((0..batch).map(|_| rng.u64(..)));
+                match put(&db, fresh.clone(), &value, Durability::Synced) {
+                    Ok(()) => keys.extend(fresh),
+                    Err(error) => break error,
+                }
+            };
+            assert!(
+                matches!(&error, Error::Io { cause, .. } if cause.kind() == std::io::ErrorKind::StorageFull),
+                "{error}"
+            );
+            if rng.bool() {
+                let mut volume = disk.volume();
+                volume.cut_power(&mut rng);
+                disk = SimDisk::new(volume, seed);
+                disk.limit(capacity);
+            }
+            batch /= 8;
+        }
+        // Something else takes whatever room is given back.
+        disk.limit(disk.size().unwrap());
+        Self { options, disk, keys, value, rng }
+    }
+
+    fn open(&mut self) -> Database {
+        let db = self.options.create_in(self.disk.clone()).unwrap();
+        db.check().unwrap();
+        let rows = db.begin_read().unwrap().open_table(ROWS).unwrap().into_range(..);
+        self.keys.sort_unstable();
+        assert!(rows.map(|row| row.unwrap().key()).eq(self.keys.iter().copied()));
+        self.rng.shuffle(&mut self.keys);
+        db
+    }
+
+    fn assert_has_room_again(&mut self, db: Database) {
+        self.keys = Vec::from_iter(0..20);
+        put(&db, 0..20, &self.value, Durability::Synced).unwrap();
+        db.close().unwrap();
+        self.open();
+    }
+}
+
+#[test]
+fn a_full_disk_still_opens_and_lets_every_entry_be_deleted_in_any_order() {
+    for_each(0..36, |seed| {
+        let mut full = Full::new(seed);
+        let (mut db, total) = (full.open(), full.keys.len());
+        while let Some(key) = full.keys.pop() {
+            let _note = on_failure(|| format!("with {total} keys at first"));
+            assert!(write(&db, |txn| txn.open_table(ROWS)?.remove(key)));
+            if full.rng.u16(..300) == 0 {
+                db.close().unwrap();
+                db = full.open();
+            }
+        }
+        full.assert_has_room_again(db);
+    });
+}
+
+#[test]
+fn a_table_can_be_dropped_on_a_full_disk_and_the_room_given_back() {
+    for_each(0..18, |seed| {
+        let mut full = Full::new(seed);
+        let (db, size) = (full.open(), full.disk.size().unwrap());
+        assert!(write(&db, |txn| txn.delete_table(ROWS.name())));
+        db.compact(drop).unwrap();
+        assert!(full.disk.size().unwrap() < size / 4, "{:?} of {size}", full.disk.size());
+        full.assert_has_room_again(db);
+    });
+}

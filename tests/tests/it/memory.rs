@@ -1,0 +1,59 @@
+//! Work on ten times the pool stays within the pool. Each test measures a process of its own.
+#![cfg(target_os = "linux")]
+
+use latewood::{Database, Durability, Options};
+use latewood_tests::child;
+
+use crate::space::{ROWS, put};
+
+const POOL: u64 = 4 << 20;
+
+/// Write buffers, a log record, the page table, a value or two in flight, and code as it is first run.
+const BESIDE_THE_POOL: u64 = 6 << 20;
+
+fn peak_resident_bytes() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+    line.trim().trim_end_matches(" kB").parse::<u64>().unwrap() << 10
+}
+
+fn assert_stays_within_the_pool(work: impl FnOnce(&Database)) {
+    let Some(path) = child::file() else {
+        let folder = tempfile::tempdir().unwrap();
+        let output = child::command(&folder.path().join("large.lw")).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"));
+    };
+    let before = peak_resident_bytes();
+    let db = Options::new().cache_size(POOL as usize).create(&path).unwrap();
+    work(&db);
+    let grown = peak_resident_bytes() - before;
+    assert!(path.metadata().unwrap().len() >= 10 * POOL);
+    assert!(grown < POOL + BESIDE_THE_POOL, "the process grew by {grown} bytes");
+}
+
+#[test]
+fn a_transaction_and_a_scan_of_ten_times_the_pool_stay_within_it() {
+    assert_stays_within_the_pool(|db| {
+        let rows = 10 * POOL / 500;
+        put(db, 0..rows, &[1; 500], Durability::Synced).unwrap();
+        // Under a snapshot, so that every page has two versions.
+        let old = db.begin_read().unwrap().open_table(ROWS).unwrap();
+        put(db, 0..rows, &[2; 500], Durability::Synced).unwrap();
+        let is_old = |row: &latewood::Result<latewood::Entry<_, &[u8]>>| {
+            row.as_ref().unwrap().value() == [1; 500]
+        };
+        assert_eq!(old.iter().unwrap().filter(is_old).count() as u64, rows);
+    });
+}
+
+#[test]
+fn a_run_of_large_values_ten_times_the_pool_stays_within_it() {
+    assert_stays_within_the_pool(|db| {
+        let (value, values) = (vec![3; POOL as usize / 10], 102);
+        (0..values / 2).for_each(|key| put(db, [key], &value, Durability::Buffered).unwrap());
+        put(db, values / 2..values, &value, Durability::Synced).unwrap();
+        let rows = db.begin_read().unwrap().open_table(ROWS).unwrap();
+        (0..values).for_each(|key| assert!(rows.get(key).unwrap().unwrap().value() == value));
+    });
+}

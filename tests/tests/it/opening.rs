@@ -1,0 +1,68 @@
+//! Creating a file, refusing another's, and the cost of recovery.
+
+use fastrand::Rng;
+use latewood::{Database, Durability, Error, Options};
+use latewood_tests::crash::{Explorer, record};
+use latewood_tests::disk::SimDisk;
+use latewood_tests::format::UNBORN_SIZE;
+use latewood_tests::seeds::{bytes, for_each};
+use latewood_tests::workload::{Step, Workload};
+
+use crate::space::{ROWS, put};
+
+#[test]
+fn a_crash_at_any_step_of_creation_leaves_a_file_that_create_opens() {
+    for_each(0..7, |seed| {
+        let workload = Workload { steps: vec![Step::Reopen], ..Workload::seeded(seed, 0) };
+        let mut explorer = Explorer::default();
+        explorer.reseed(seed);
+        for moment in record(&workload, &SimDisk::empty(seed)) {
+            (0..12).for_each(|_| explorer.crash(&workload.setup, &moment, 0));
+        }
+    });
+}
+
+#[test]
+fn a_file_that_is_not_ours_is_refused_and_left_unchanged() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("theirs");
+    let unborn = UNBORN_SIZE as usize;
+    let lengths = [1, 11, 4096, 8192, unborn - 1, unborn + 1, 100_000];
+    let kinds = lengths.into_iter().flat_map(|len| [vec![0; len], vec![b'a'; len], bytes(0, len)]);
+    for contents in kinds.chain([vec![b'a'; unborn]]) {
+        std::fs::write(&path, &contents).unwrap();
+        for options in [Options::new(), Options::new().read_only(true)] {
+            assert!(matches!(options.create(&path), Err(Error::NotADatabase)));
+            assert!(matches!(options.open(&path), Err(Error::NotADatabase)));
+        }
+        assert!(std::fs::read(&path).unwrap() == contents);
+    }
+}
+
+#[test]
+fn open_never_takes_an_emptied_file_for_a_new_database() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for contents in [Vec::new(), bytes(0, UNBORN_SIZE as usize)] {
+        std::fs::write(&file, &contents).unwrap();
+        assert!(matches!(Database::open(&file), Err(Error::NotADatabase)));
+        assert!(std::fs::read(&file).unwrap() == contents);
+    }
+}
+
+#[test]
+fn recovery_reads_the_log_and_the_pages_that_it_touches_whatever_the_size_of_the_file() {
+    let [small, large] = [20_000, 200_000].map(|rows| {
+        let disk = SimDisk::empty(0);
+        let db = Options::new().create_in(disk.clone()).unwrap();
+        put(&db, 0..rows, &[0; 100], Durability::Synced).unwrap();
+        (1..=5).for_each(|nth| put(&db, [rows / 6 * nth], b"new", Durability::Synced).unwrap());
+        let mut volume = disk.volume();
+        volume.cut_power(&mut Rng::with_seed(0));
+        let db = Options::new().create_in(SimDisk::new(volume, 0)).unwrap();
+        let read = db.counters().bytes_read;
+        let table = db.begin_read().unwrap().open_table(ROWS).unwrap();
+        assert_eq!(table.get(rows / 6 * 5).unwrap().unwrap().value(), b"new");
+        read
+    });
+    assert!(large < 256 << 10 && large < 2 * small, "{small} and {large} bytes");
+}
