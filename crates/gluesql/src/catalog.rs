@@ -9,7 +9,7 @@ use gluesql_core::store::{MetaIter, Metadata};
 use latewood::{ReadTable, TableDef, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
-use crate::transaction::Active;
+use crate::transaction::View;
 use crate::{LatewoodStorage, Outcome};
 
 /// Each SQL table's name, and its [`Definition`] as JSON.
@@ -76,19 +76,13 @@ impl Definition {
     }
 }
 
-impl Active {
+impl View<'_> {
     pub(crate) fn definition(&self, table: &str) -> Outcome<Option<Definition>> {
-        if !self.has_table(CATALOG.name())? {
-            return Ok(None);
-        }
-        self.with_table(CATALOG, |catalog| Definition::one(catalog, table))
+        self.table(CATALOG)?.map_or(Ok(None), |catalog| Definition::one(&catalog, table))
     }
 
     pub(crate) fn definitions(&self) -> Outcome<Vec<Definition>> {
-        if !self.has_table(CATALOG.name())? {
-            return Ok(Vec::new());
-        }
-        self.with_table(CATALOG, Definition::all)
+        self.table(CATALOG)?.map_or(Ok(Vec::new()), |catalog| Definition::all(&catalog))
     }
 }
 
@@ -97,6 +91,6 @@ impl Metadata for LatewoodStorage {
         let describe = |Definition { schema, created }| {
             Ok((schema.table_name, BTreeMap::from([("CREATED".into(), Value::Timestamp(created))])))
         };
-        Ok(Box::new(self.read(Active::definitions)?.into_iter().map(describe)))
+        Ok(Box::new(self.read(View::definitions)?.into_iter().map(describe)))
     }
 }

@@ -9,13 +9,11 @@ use gluesql_core::error::{IndexError, Result};
 use gluesql_core::executor::{RowContext, evaluate_stateless};
 use gluesql_core::plan::{ExprPlan, plan_scalar_expr};
 use gluesql_core::store::{Index, IndexMut, RowIter};
-use latewood::{Table, TableDef, WriteTransaction};
+use latewood::{ReadTable, Table, TableDef, WriteTransaction};
 
 use crate::catalog::{Bytes, Definition, index_name, rows_name};
 use crate::key::{self, Class};
-use crate::rows::{Row, fetch, rows_table};
-use crate::scan::in_batches;
-use crate::transaction::Active;
+use crate::rows::{Row, fetch, row_iter, rows_table};
 use crate::{LatewoodStorage, Outcome, refuse};
 
 /// A tuple key rather than a multimap, so that a scan can resume among the rows of one value.
@@ -98,12 +96,11 @@ fn matching(operator: &IndexOperator, value: &Key) -> [Vec<u8>; 2] {
 }
 
 /// A quoted literal arrives as text, even where it is compared with dates or times.
-fn as_indexed(txn: &Active, index: &str, value: Value) -> Outcome<Key> {
+fn as_indexed(entries: &ReadTable<(Bytes, Bytes), ()>, value: Value) -> Outcome<Key> {
     if !matches!(value, Value::Str(_)) {
         return Ok(value.try_into()?);
     }
-    let first = txn.with_table(index_table(index), |entries| Ok(entries.first()?))?;
-    match first.and_then(|entry| key::type_of_quoted(entry.key().0)) {
+    match entries.first()?.and_then(|entry| key::type_of_quoted(entry.key().0)) {
         Some(data_type) => Ok(value.cast(&data_type)?.try_into()?),
         None => Ok(value.try_into()?),
     }
@@ -117,32 +114,23 @@ impl Index for LatewoodStorage {
         ascending: Option<bool>,
         comparison: Option<(&IndexOperator, Value)>,
     ) -> Result<RowIter<'a>> {
-        let (rows, name) = (rows_name(table), index_name(table, index));
-        let [low, high] = self.read(|txn| match comparison {
-            _ if !txn.has_table(&name)? => {
-                Err(IndexError::IndexNameDoesNotExist(index.into()).into())
-            }
-            Some((operator, value)) => Ok(matching(operator, &as_indexed(txn, &name, value)?)),
-            None => Ok([vec![], vec![Class::Null as u8 + 1]]),
-        })?;
-        // No row has an empty key, so these bounds fall between entries.
-        let mut bounds = [(low, vec![]), (high, vec![])];
-        let backwards = ascending == Some(false);
-        in_batches(self, move |txn, limit| {
-            let [low, high] =
-                bounds.each_ref().map(|(value, row)| Excluded((&value[..], &row[..])));
-            let entries: Vec<_> = txn.with_table(index_table(&name), |entries| {
-                let mut range = entries.range((low, high))?;
-                let step = || if backwards { range.next_back() } else { range.next() };
-                Ok(std::iter::from_fn(step).take(limit).collect::<latewood::Result<_>>()?)
-            })?;
-            if let Some((value, row)) = entries.last().map(|entry| entry.key()) {
-                bounds[usize::from(backwards)] = (value.to_vec(), row.to_vec());
-            }
-            txn.with_table(rows_table(&rows), |rows| {
+        self.read(|view| {
+            let name = index_name(table, index);
+            let tables =
+                view.table(index_table(&name))?.zip(view.table(rows_table(&rows_name(table)))?);
+            let (entries, rows) =
+                tables.ok_or_else(|| IndexError::IndexNameDoesNotExist(index.into()))?;
+            let values = match comparison {
+                Some((operator, value)) => matching(operator, &as_indexed(&entries, value)?),
+                None => [vec![], vec![Class::Null as u8 + 1]],
+            };
+            // No row has an empty key, so these bounds fall between entries.
+            let [low, high] = values.each_ref().map(|value| Excluded((&value[..], &[][..])));
+            let found = entries.into_range((low, high)).map(move |entry| {
                 let missing = || refuse(format!("the index {name} names a row that is missing"));
-                entries.iter().map(|e| fetch(rows, e.key().1)?.map_or_else(missing, Ok)).collect()
-            })
+                fetch(&rows, entry?.key().1)?.map_or_else(missing, Ok)
+            });
+            Ok(if ascending == Some(false) { row_iter(found.rev()) } else { row_iter(found) })
         })
     }
 }

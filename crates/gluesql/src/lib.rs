@@ -23,7 +23,6 @@ mod error;
 mod index;
 mod key;
 mod rows;
-mod scan;
 mod transaction;
 
 use gluesql_core::error::Result;

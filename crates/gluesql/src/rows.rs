@@ -1,7 +1,5 @@
 //! Reading and writing rows. A row is stored under its primary key, or else under a running number.
 
-use std::ops::Bound::{self, Excluded, Unbounded};
-
 use gluesql_core::data::{Key, Schema, Value};
 use gluesql_core::error::Result;
 use gluesql_core::store::{RowIter, Store, StoreMut};
@@ -9,8 +7,7 @@ use latewood::{ReadTable, Table, TableDef, WriteTransaction};
 
 use crate::catalog::{Bytes, Definition, index_name, rows_name};
 use crate::index::IndexWriter;
-use crate::scan::{MAX_BATCH, in_batches};
-use crate::transaction::Active;
+use crate::transaction::View;
 use crate::{LatewoodStorage, Outcome, key, refuse};
 
 pub(crate) type Row = (Key, Vec<Value>);
@@ -23,19 +20,8 @@ pub(crate) fn fetch(rows: &ReadTable<Bytes, Bytes>, key: &[u8]) -> Outcome<Optio
     Ok(rows.get(key)?.map(|row| postcard::from_bytes(row.value())).transpose()?)
 }
 
-/// Up to `limit` rows from `start`, which moves past them.
-fn next_rows(
-    rows: &ReadTable<Bytes, Bytes>,
-    start: &mut Bound<Vec<u8>>,
-    limit: usize,
-) -> Outcome<Vec<Row>> {
-    let entries = rows.range((start.as_ref().map(Vec::as_slice), Unbounded))?.take(limit);
-    let batch = entries.map(|entry| Ok(postcard::from_bytes(entry?.value())?));
-    let batch = batch.collect::<Outcome<Vec<Row>>>()?;
-    if let Some((last, _)) = batch.last() {
-        *start = Excluded(key::encode(last));
-    }
-    Ok(batch)
+pub(crate) fn row_iter<'a>(rows: impl Iterator<Item = Outcome<Row>> + 'a) -> RowIter<'a> {
+    Box::new(rows.map(|row| Ok(row?)))
 }
 
 /// Changes every row of a table in a way that no index depends on.
@@ -44,17 +30,14 @@ pub(crate) fn rewrite(
     table: &str,
     mut change: impl FnMut(&mut Vec<Value>) -> Outcome<()>,
 ) -> Outcome<()> {
-    let (mut rows, mut start) = (txn.open_table(rows_table(&rows_name(table)))?, Unbounded);
-    loop {
-        let batch = next_rows(&rows, &mut start, MAX_BATCH)?;
-        if batch.is_empty() {
-            return Ok(());
-        }
-        for mut row in batch {
-            change(&mut row.1)?;
-            rows.insert(&*key::encode(&row.0), &*postcard::to_allocvec(&row)?)?;
-        }
+    let mut rows = txn.open_table(rows_table(&rows_name(table)))?;
+    let mut cursor = rows.cursor_mut();
+    while let Some(entry) = cursor.next()? {
+        let mut row: Row = postcard::from_bytes(entry.value())?;
+        change(&mut row.1)?;
+        cursor.update(&*postcard::to_allocvec(&row)?)?;
     }
+    Ok(())
 }
 
 /// A table and its indexes, open together.
@@ -102,24 +85,21 @@ impl Store for LatewoodStorage {
     }
 
     fn fetch_all_schemas(&self) -> Result<Vec<Schema>> {
-        Ok(self.read(Active::definitions)?.into_iter().map(|table| table.schema).collect())
+        Ok(self.read(View::definitions)?.into_iter().map(|table| table.schema).collect())
     }
 
     fn fetch_data(&self, table: &str, key: &Key) -> Result<Option<Vec<Value>>> {
-        let name = rows_name(table);
-        let row = self.read(|txn| match txn.has_table(&name)? {
-            true => txn.with_table(rows_table(&name), |rows| fetch(rows, &key::encode(key))),
-            false => Ok(None),
+        let row = self.read(|view| {
+            view.table(rows_table(&rows_name(table)))?
+                .map_or(Ok(None), |rows| fetch(&rows, &key::encode(key)))
         })?;
         Ok(row.map(|(_, values)| values))
     }
 
     fn scan_data<'a>(&'a self, table: &str) -> Result<RowIter<'a>> {
-        let (name, mut start) = (rows_name(table), Unbounded);
-        in_batches(self, move |txn, limit| match txn.has_table(&name)? {
-            true => txn.with_table(rows_table(&name), |rows| next_rows(rows, &mut start, limit)),
-            false => Ok(Vec::new()),
-        })
+        let rows = self.read(|view| view.table(rows_table(&rows_name(table))))?;
+        let entries = rows.into_iter().flat_map(|rows| rows.into_range(..));
+        Ok(row_iter(entries.map(|entry| Ok(postcard::from_bytes(entry?.value())?))))
     }
 }
 

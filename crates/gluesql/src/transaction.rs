@@ -12,35 +12,40 @@ pub(crate) enum Active {
     Writing(Box<WriteTransaction>),
 }
 
-impl Active {
-    pub(crate) fn with_table<K: Key, V: Value, T>(
+/// One consistent state to read.
+pub(crate) enum View<'a> {
+    Snapshot(ReadTransaction),
+    Own(&'a WriteTransaction),
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn table<K: Key, V: Value>(
         &self,
         table: TableDef<'_, K, V>,
-        read: impl FnOnce(&ReadTable<'_, K, V>) -> Outcome<T>,
-    ) -> Outcome<T> {
-        match self {
-            Self::Reading(txn) => read(&txn.open_table(table)?),
-            Self::Writing(txn) => read(&*txn.open_table(table)?),
-        }
-    }
-
-    /// Asked before reading a table that may be missing, since a writer would create it.
-    pub(crate) fn has_table(&self, name: &str) -> Outcome<bool> {
-        let info = match self {
-            Self::Reading(txn) => txn.table_info(name),
-            Self::Writing(txn) => txn.table_info(name),
+    ) -> Outcome<Option<ReadTable<'a, K, V>>> {
+        let opened = match self {
+            Self::Snapshot(snapshot) => snapshot.open_table(table),
+            Self::Own(txn) => txn.read_table(table),
         };
-        Ok(info?.is_some())
+        match opened {
+            Err(latewood::Error::TableNotFound { .. }) => Ok(None),
+            opened => Ok(Some(opened?)),
+        }
     }
 }
 
 impl LatewoodStorage {
-    /// Reads in the open transaction, or in a snapshot: GlueSQL plans a statement before it begins one.
-    pub(crate) fn read<T>(&self, read: impl FnOnce(&Active) -> Outcome<T>) -> Result<T> {
+    /// The open transaction, or else a new snapshot: GlueSQL plans a statement before it begins one.
+    fn view(&self) -> Outcome<View<'_>> {
         Ok(match &self.active {
-            Some(active) => read(active)?,
-            None => read(&Active::Reading(self.db.begin_read().map_err(Failure::from)?))?,
+            Some(Active::Writing(txn)) => View::Own(txn),
+            Some(Active::Reading(snapshot)) => View::Snapshot(snapshot.clone()),
+            None => View::Snapshot(self.db.begin_read()?),
         })
+    }
+
+    pub(crate) fn read<'a, T>(&'a self, read: impl FnOnce(&View<'a>) -> Outcome<T>) -> Result<T> {
+        Ok(read(&self.view()?)?)
     }
 
     /// Makes a change as a whole or not at all. GlueSQL does not roll back a statement that fails

@@ -149,7 +149,7 @@ pub enum Error {
         name: String,
     },
 
-    /// A transaction that writes has only one handle to each table at a time.
+    /// While one handle can change a table, its transaction gives no other to it.
     #[error("table {name:?} is already open in this transaction")]
     #[non_exhaustive]
     TableOpen {

@@ -163,6 +163,23 @@ fn tables_are_listed_renamed_and_deleted_within_their_transaction() {
 }
 
 #[test]
+fn a_write_transaction_lends_a_table_to_many_readers_or_one_writer() {
+    let db = Database::in_memory().unwrap();
+    let txn = db.begin_write().unwrap();
+    assert!(matches!(txn.read_table(WORDS), Err(Error::TableNotFound { .. })));
+    let mut words = txn.open_table(WORDS).unwrap();
+    words.insert("oak", 1).unwrap();
+    assert!(matches!(txn.read_table(WORDS), Err(Error::TableOpen { .. })));
+    drop(words);
+    let mut readers = vec![txn.read_table(WORDS).unwrap(), txn.read_table(WORDS).unwrap()];
+    while let Some(reader) = readers.pop() {
+        assert!(reader.contains_key("oak").unwrap());
+        assert!(matches!(txn.open_table(WORDS), Err(Error::TableOpen { .. })));
+    }
+    txn.open_table(WORDS).unwrap().clear().unwrap();
+}
+
+#[test]
 fn refused_input_changes_nothing_and_poisons_nothing() {
     let storage = MemoryStorage::new();
     let db = Options::new().create_in(storage.clone()).unwrap();

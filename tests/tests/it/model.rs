@@ -147,6 +147,12 @@ impl Script {
             index.range(borrowed(&span)).unwrap().map(owned),
             pairs(&|found| span.contains(found)),
         );
+        let expected =
+            model.index.iter().filter(|pair| pair.0 == key && span.contains(&pair.1)).cloned();
+        self.drain(
+            index.get_range(&key[..], borrowed(&span)).unwrap().map(owned),
+            expected.collect(),
+        );
         let mut cursor = index.cursor().unwrap();
         let pair = |entry: latewood::EntryRef<'_, Bytes, Bytes>| {
             (entry.key().to_vec(), entry.value().to_vec())

@@ -2,14 +2,13 @@
 
 use std::ops::Bound::Unbounded;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
 
 use latewood_pager::Sharing;
 use latewood_tree::Stored;
 
 use super::walk::{Direction, Walk};
 use crate::catalog::{Pages, StoredTable};
-use crate::transaction::{Draft, Edit, OpenTable, View};
+use crate::transaction::{Access, Draft, Edit, OpenTable, View};
 use crate::types::{Bounds, Framing};
 use crate::{
     ConcurrentTransaction, Error, Outline, Policy, Result, Schema, TableStats, WriteTransaction,
@@ -20,7 +19,7 @@ const BATCH: usize = 128;
 
 pub(crate) enum Handle<'t> {
     Snapshot { view: Arc<View>, table: Box<StoredTable> },
-    Write { txn: &'t WriteTransaction, table: Arc<OpenTable> },
+    Write { txn: &'t WriteTransaction, table: Arc<OpenTable>, access: Access },
     Concurrent { txn: &'t ConcurrentTransaction, draft: Box<Draft> },
 }
 
@@ -107,7 +106,7 @@ impl<'t> Handle<'t> {
     pub(super) fn get(&self, key: &[u8]) -> Result<Option<Found<'_>>> {
         let found = match self {
             Self::Snapshot { view, table } => table.tree.get(&view.pages, key)?,
-            Self::Write { txn, table } => {
+            Self::Write { txn, table, .. } => {
                 txn.pages.ensure_sound()?;
                 table.stored.tree.get(&txn.pages, key)?
             }
@@ -142,7 +141,7 @@ impl<'t> Handle<'t> {
     #[inline]
     pub(crate) fn write(&mut self, edit: Edit<'_>) -> Result<bool> {
         match self {
-            Self::Write { txn, table } => txn.write(table, Sharing::Alone, edit),
+            Self::Write { txn, table, .. } => txn.write(table, Sharing::Alone, edit),
             Self::Concurrent { txn, draft } => draft.write(txn, edit),
             Self::Snapshot { .. } => Err(Error::ReadOnly),
         }
@@ -154,7 +153,7 @@ impl<'t> Handle<'t> {
         action: &'static str,
     ) -> Result<(&'t WriteTransaction, &OpenTable)> {
         match self {
-            Self::Write { txn, table } => Ok((txn, table)),
+            Self::Write { txn, table, .. } => Ok((txn, table)),
             _ => Err(Error::NeedsWriteTransaction { action }),
         }
     }
@@ -202,7 +201,7 @@ impl<'t> Handle<'t> {
 
     pub(super) fn remove_range(&mut self, bounds: Bounds) -> Result<u64> {
         // A few removals are logged; freeing subtrees would cost the commit a checkpoint.
-        if let Self::Write { txn, table } = &*self
+        if let Self::Write { txn, table, .. } = &*self
             && self.gather(&bounds, |_| Ok(true))?.len() == BATCH
         {
             txn.change_unlogged(table);
@@ -230,7 +229,7 @@ impl Drop for Handle<'_> {
         }
         match self {
             Self::Snapshot { .. } => {}
-            Self::Write { table, .. } => table.is_lent.store(false, Release),
+            Self::Write { table, access, .. } => table.lending.give_back(*access),
             Self::Concurrent { txn, draft } => txn.give_back(draft.take()),
         }
     }

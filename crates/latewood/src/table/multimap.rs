@@ -4,7 +4,7 @@
 //! with many values about once a page, and a key with one value costs no more than a table's entry.
 
 use std::borrow::Borrow;
-use std::ops::Deref;
+use std::ops::{Bound, Deref};
 
 use latewood_tree::Mode;
 
@@ -29,18 +29,18 @@ impl<'t, K: Key, V: Key> ReadMultimap<'t, K, V> {
     }
 
     fn pair(&self, key: &K::Ref<'_>, value: &V::Ref<'_>) -> Result<Scratch> {
+        self.join(key, V::encode(value, &mut Scratch::new()))
+    }
+
+    fn join(&self, key: &K::Ref<'_>, value: &[u8]) -> Result<Scratch> {
         let mut pair = Scratch::new();
-        self.framing.join(
-            K::encode(key, &mut Scratch::new()),
-            V::encode(value, &mut Scratch::new()),
-            &mut pair,
-        )?;
+        self.framing.join(K::encode(key, &mut Scratch::new()), value, &mut pair)?;
         Ok(pair)
     }
 
     fn pairs_of(&self, key: &K::Ref<'_>) -> Bounds {
         let mut scratch = Scratch::new();
-        let key = std::ops::Bound::Included(K::encode(key, &mut scratch));
+        let key = Bound::Included(K::encode(key, &mut scratch));
         self.framing.bounds(&Bounds::new(key, key))
     }
 
@@ -67,6 +67,27 @@ impl<'t, K: Key, V: Key> ReadMultimap<'t, K, V> {
     /// The pairs that have `key`, in the order of their values.
     pub fn get<'k>(&self, key: impl Borrow<K::Ref<'k>>) -> Result<Range<'_, K, V>> {
         Range::new(&self.handle, self.pairs_of(key.borrow()))
+    }
+
+    /// The pairs that have `key` and a value in `values`: a page of a long list, or its rest.
+    pub fn get_range<'k>(
+        &self,
+        key: impl Borrow<K::Ref<'k>>,
+        values: impl KeyRange<V>,
+    ) -> Result<Range<'_, K, V>> {
+        let (all, values) = (self.pairs_of(key.borrow()), values.bounds());
+        let pair = |bound: Bound<&[u8]>, otherwise: Bound<&[u8]>| -> Result<Bound<Scratch>> {
+            let (Bound::Included(value) | Bound::Excluded(value)) = bound else {
+                return Ok(otherwise.map(Scratch::from));
+            };
+            let pair = self.join(key.borrow(), value)?;
+            Ok(bound.map(|_| pair))
+        };
+        let (start, end) = (pair(values.start(), all.start())?, pair(values.end(), all.end())?);
+        Range::new(
+            &self.handle,
+            Bounds::new(start.as_ref().map(AsRef::as_ref), end.as_ref().map(AsRef::as_ref)),
+        )
     }
 
     /// Whether `key` has any value.

@@ -3,6 +3,7 @@
 mod concurrent;
 mod conflicts;
 mod draft;
+mod lending;
 mod read;
 mod savepoint;
 mod tables;
@@ -11,6 +12,7 @@ mod write;
 pub use self::concurrent::ConcurrentTransaction;
 pub(crate) use self::conflicts::Conflicts;
 pub(crate) use self::draft::{Draft, Writes};
+pub(crate) use self::lending::Access;
 pub use self::read::ReadTransaction;
 pub(crate) use self::read::View;
 pub use self::savepoint::Savepoint;

@@ -1,19 +1,18 @@
 //! The write transaction: opening, making, renaming and deleting tables.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use latewood_pager::ReadPages;
 
 use super::write::Tables;
-use super::{OpenTable, WriteTransaction};
+use super::{Access, OpenTable, WriteTransaction};
 use crate::catalog::{StoredTable, ensure_name_fits, not_found};
 use crate::record::Change;
 use crate::table::Handle;
 use crate::types::Framing;
 use crate::{
-    Error, Key, Multimap, MultimapDef, Policy, Result, Schema, Table, TableDef, TableInfo, Value,
+    Error, Key, Multimap, MultimapDef, Policy, ReadMultimap, ReadTable, Result, Schema, Table,
+    TableDef, TableInfo, Value,
 };
 
 type Bytes = &'static [u8];
@@ -35,6 +34,24 @@ impl WriteTransaction {
         table: MultimapDef<'_, K, V>,
     ) -> Result<Multimap<'_, K, V>> {
         self.open(table.name(), table.schema()).map(Multimap::new)
+    }
+
+    /// Opens an existing table only to read it, with this transaction's changes, as a snapshot would.
+    ///
+    /// Any number of these can be open on one table, while no [`Table`] is.
+    pub fn read_table<K: Key, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+    ) -> Result<ReadTable<'_, K, V>> {
+        self.open_existing(table.name(), table.schema(), Access::Read).map(ReadTable::new)
+    }
+
+    /// As [`read_table`](Self::read_table), for a multimap.
+    pub fn read_multimap<K: Key, V: Key>(
+        &self,
+        table: MultimapDef<'_, K, V>,
+    ) -> Result<ReadMultimap<'_, K, V>> {
+        self.open_existing(table.name(), table.schema(), Access::Read).map(ReadMultimap::new)
     }
 
     /// Makes a table with `policy`. If it exists with the same types and policy, this does nothing.
@@ -72,13 +89,14 @@ impl WriteTransaction {
     /// Opens an existing table of any types as raw bytes. Bytes that are not of those types will be
     /// an error to whoever reads them as such.
     pub fn open_raw_table(&self, name: &str) -> Result<Table<'_, Bytes, Bytes>> {
-        self.open_raw(name, Schema::table(Bytes::name(), Bytes::name())).map(Table::new)
+        self.open_existing(name, Schema::table(Bytes::name(), Bytes::name()), Access::Write)
+            .map(Table::new)
     }
 
     /// As [`open_raw_table`](Self::open_raw_table), for a multimap.
     pub fn open_raw_multimap(&self, name: &str) -> Result<Multimap<'_, Bytes, Bytes>> {
-        self.open_raw(name, Schema::multimap(Bytes::name(), Bytes::name(), Framing::Escaped))
-            .map(Multimap::new)
+        let bytes = Schema::multimap(Bytes::name(), Bytes::name(), Framing::Escaped);
+        self.open_existing(name, bytes, Access::Write).map(Multimap::new)
     }
 
     /// Every table and multimap, in the order of their names.
@@ -163,9 +181,7 @@ impl WriteTransaction {
 
     fn find_idle(&self, tables: &mut Tables, name: &str) -> Result<Option<Arc<OpenTable>>> {
         match self.find(tables, name)? {
-            Some(table) if table.is_lent.load(Acquire) => {
-                Err(Error::TableOpen { name: name.into() })
-            }
+            Some(table) if !table.lending.is_idle() => Err(Error::TableOpen { name: name.into() }),
             found => Ok(found),
         }
     }
@@ -193,31 +209,31 @@ impl WriteTransaction {
 
     pub(crate) fn open(&self, name: &str, schema: Schema) -> Result<Handle<'_>> {
         let mut tables = self.tables.lock();
-        self.lend(self.find_or_create(&mut tables, name, schema, Policy::default())?)
+        self.lend(self.find_or_create(&mut tables, name, schema, Policy::default())?, Access::Write)
     }
 
-    fn open_raw(&self, name: &str, requested: Schema) -> Result<Handle<'_>> {
+    fn open_existing(&self, name: &str, requested: Schema, access: Access) -> Result<Handle<'_>> {
         let mut tables = self.tables.lock();
         let table = self.find(&mut tables, name)?.ok_or_else(|| not_found(name))?;
         if !table.stored.schema.can_be_read_as(&requested) {
             return Err(table.stored.mismatch(requested));
         }
-        self.lend(table)
+        self.lend(table, access)
     }
 
-    fn lend(&self, table: Arc<OpenTable>) -> Result<Handle<'_>> {
-        if table.is_lent.compare_exchange(false, true, Acquire, Relaxed).is_err() {
+    fn lend(&self, table: Arc<OpenTable>, access: Access) -> Result<Handle<'_>> {
+        if !table.lending.lend(access) {
             return Err(Error::TableOpen { name: table.stored.name.clone() });
         }
-        Ok(Handle::Write { txn: self, table })
+        Ok(Handle::Write { txn: self, table, access })
     }
 }
 
 impl Tables {
     fn keep_open(&mut self, stored: StoredTable) -> Arc<OpenTable> {
-        let (is_lent, is_changed) = (AtomicBool::new(false), AtomicBool::new(false));
+        let (lending, is_changed) = Default::default();
         let table =
-            Arc::new(OpenTable { descriptor: stored.tree.encode(), stored, is_lent, is_changed });
+            Arc::new(OpenTable { descriptor: stored.tree.encode(), stored, lending, is_changed });
         self.opened.insert(table.stored.name.clone(), Arc::clone(&table));
         table
     }

@@ -10,6 +10,7 @@ use latewood_pager::{Mutex, ReadPages, Sharing, Transaction};
 use latewood_tree::{Mode, Tree};
 
 use super::conflicts::Footprint;
+use super::lending::Lending;
 use super::savepoint::Mark;
 use crate::catalog::{Catalog, StoredTable};
 use crate::record::{Change, Recorder};
@@ -46,8 +47,7 @@ pub(super) struct Tables {
 
 pub(crate) struct OpenTable {
     pub stored: StoredTable,
-    /// A handle to it exists.
-    pub is_lent: AtomicBool,
+    pub lending: Lending,
     pub(super) is_changed: AtomicBool,
     /// What the catalog has for its tree.
     pub(super) descriptor: [u8; Tree::ENCODED_LEN],
