@@ -95,16 +95,22 @@ impl Panel {
     }
 }
 
-/// Names points on their right. Names that would overlap are stacked upwards, with leader lines.
+/// Names points on their right, with leader lines. A name ducks under a point that it would cover,
+/// and names that would overlap are stacked upwards.
 fn label(chart: &mut Chart, mut names: Vec<(&str, Point, RGBColor)>) -> Result<()> {
     const REACH: i32 = 14;
     names.sort_by(|(_, a, _), (_, b, _)| a.1.total_cmp(&b.1));
+    let dots: Vec<_> = names.iter().map(|(_, point, _)| chart.backend_coord(point)).collect();
     let mut placed: Vec<(Range<i32>, i32)> = Vec::new();
     for (name, point, colour) in names {
         let (x, y) = chart.backend_coord(&point);
         let columns = x..x + REACH + 7 * name.len() as i32;
         let rivals = placed.iter().filter(|(at, _)| at.start < columns.end && x < at.end);
-        let row = rivals.map(|(_, row)| row - LINE_HEIGHT).fold(y, i32::min);
+        let covered = dots.iter().filter(|dot| {
+            (x + REACH - 4..columns.end).contains(&dot.0) && (dot.1 - y).abs() < LINE_HEIGHT - 4
+        });
+        let clear = covered.map(|dot| dot.1 + LINE_HEIGHT).fold(y, i32::max);
+        let row = rivals.map(|(_, row)| row - LINE_HEIGHT).fold(clear, i32::min);
         let leader = PathElement::new([(4, 0), (REACH - 2, row - y)], colour.mix(0.5));
         let style = (FONT, 15).into_font().color(&colour);
         let text = Text::new(name.to_owned(), (REACH, row - y - 5), style);
