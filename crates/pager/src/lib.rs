@@ -31,8 +31,10 @@
 //! 9. Commits become visible in order, and a synced one only once it is durable.
 //! 10. After a failed write or sync nothing more is written until the file is reopened.
 //!
-//! Locks are taken in this order: writer gate, page latches, checkpointer, a transaction's state,
-//! commit queue, log, a chunk of versions, spill gate, page table, space, file length.
+//! Locks are taken in this order: writer gate, page latches, what writers leave to each other,
+//! checkpointer, a transaction's state, commit queue, log, a chunk of versions, spill gate, page
+//! table, space, file length. No lock is taken while any of the others is held, except that a
+//! follower's view comes before all.
 
 mod audit;
 mod cache;

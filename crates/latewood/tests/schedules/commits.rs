@@ -50,7 +50,7 @@ fn a_failed_sync_wakes_every_committer_and_shows_nothing_that_it_lost() {
 
 #[test]
 fn a_background_checkpoint_holds_one_commit_beside_commits_and_spills() {
-    explore(400, |rng| {
+    explore(1200, |rng| {
         let ledger = Ledger::new(rng, 40);
         let db = ledger.create(&restless(rng));
         let write = |rng: &mut Rng| (0..4).for_each(|_| ledger.commit(&db, rng).unwrap());

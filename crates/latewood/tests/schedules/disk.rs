@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use fastrand::Rng;
 use latewood::{MemoryStorage, Storage};
 
-use crate::explorer::pause;
+use crate::explorer::wait_for_disk;
 
 const BLOCK: usize = 4096;
 
@@ -88,6 +88,7 @@ impl Storage for Disk {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
+        wait_for_disk();
         let (mut state, end) = (self.state(), offset as usize + bytes.len());
         count_down(&mut state.writes_before_failure)?;
         if state.capacity.is_some_and(|capacity| end as u64 > capacity) {
@@ -105,7 +106,7 @@ impl Storage for Disk {
     fn sync(&self) -> io::Result<()> {
         let covered = self.live.to_vec();
         let mut in_flight = std::mem::take(&mut self.state().unsynced_blocks);
-        (0..8).for_each(|_| pause());
+        wait_for_disk();
         drop(self.stall.lock());
         let mut cut = self.cut();
         cut.unsynced_blocks.extend(&in_flight);

@@ -20,6 +20,8 @@ struct Priorities {
     rng: Rng,
     /// The mean number of steps between two changes of priority.
     patience: u32,
+    /// The mean number of writes and syncs between two that are slower than all else.
+    io_patience: u32,
     of_task: Vec<u32>,
 }
 
@@ -29,15 +31,25 @@ impl Scheduler for Priorities {
         SEED.set(seed);
         self.rng = Rng::with_seed(!seed);
         self.patience = 1 << self.rng.u32(1..13);
+        self.io_patience = 1 << self.rng.u32(1..7);
         self.of_task.clear();
         Some(Schedule::new(seed))
     }
 
-    fn next_task(&mut self, tasks: &[&Task], current: Option<TaskId>, _: bool) -> Option<TaskId> {
+    fn next_task(
+        &mut self,
+        tasks: &[&Task],
+        current: Option<TaskId>,
+        is_in_io: bool,
+    ) -> Option<TaskId> {
         let known = tasks.iter().map(|task| usize::from(task.id()) + 1).max()?;
         self.of_task.resize_with(known.max(self.of_task.len()), || self.rng.u32(..));
-        if let Some(current) = current.filter(|_| self.rng.u32(..self.patience) == 0) {
-            self.of_task[usize::from(current)] = self.rng.u32(..);
+        if let Some(priority) = current.map(|current| &mut self.of_task[usize::from(current)]) {
+            if is_in_io && self.rng.u32(..self.io_patience) == 0 {
+                *priority = self.rng.u32(..u32::MAX >> 8);
+            } else if self.rng.u32(..self.patience) == 0 {
+                *priority = self.rng.u32(..);
+            }
         }
         tasks.iter().map(|task| task.id()).max_by_key(|&id| self.of_task[usize::from(id)])
     }
@@ -55,7 +67,8 @@ fn setting(name: &str) -> Option<u64> {
 pub(crate) fn explore(runs: u64, scenario: impl Fn(&mut Rng) + Send + Sync + 'static) {
     let runs = runs * setting("LATEWOOD_EFFORT").unwrap_or(1);
     let seeds = setting("LATEWOOD_SEED").map_or(0..runs, |seed| seed..seed + 1);
-    let scheduler = Priorities { seeds, rng: Rng::new(), patience: 1, of_task: Vec::new() };
+    let scheduler =
+        Priorities { seeds, rng: Rng::new(), patience: 1, io_patience: 1, of_task: Vec::new() };
     let mut config = Config::new();
     config.stack_size = 1 << 18;
     config.max_steps = MaxSteps::FailAfter(5_000_000);
@@ -82,4 +95,11 @@ pub(crate) fn together(rng: &mut Rng, roles: &[Role<'_>]) {
 /// Lets the explorer run other threads.
 pub(crate) fn pause() {
     thread::sleep(Duration::ZERO);
+}
+
+/// As [`pause`], where a thread is likely to stay for long.
+pub(crate) fn wait_for_disk() {
+    if !std::thread::panicking() {
+        thread::yield_now();
+    }
 }

@@ -12,7 +12,7 @@ use crate::disk::Disk;
 use crate::explorer::pause;
 
 const ENTRIES: TableDef<u8, &[u8]> = TableDef::new("entries");
-const NUMBER: TableDef<u8, u64> = TableDef::new("number");
+pub(crate) const NUMBER: TableDef<u8, u64> = TableDef::new("number");
 
 /// Small pages, and the least pool that there is.
 pub(crate) fn tight() -> Options {

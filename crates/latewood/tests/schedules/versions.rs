@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use crate::explorer::{explore, together};
-use crate::ledger::{Ledger, restless, tight};
+use crate::ledger::{Ledger, NUMBER, restless, tight};
 
 #[test]
 fn snapshots_stay_whole_while_the_writer_commits_rolls_back_and_evicts() {
@@ -30,6 +30,28 @@ fn snapshots_stay_whole_while_the_writer_commits_rolls_back_and_evicts() {
         };
         together(rng, &[&write, &read, &read_late]);
         ledger.finish(&db, rng);
+    });
+}
+
+#[test]
+fn a_reader_that_glances_at_a_draft_is_not_given_the_next_page_in_its_frame() {
+    explore(600, |rng| {
+        let ledger = Ledger::new(rng, 40);
+        let db = ledger.create(&tight());
+        let scribble = |_: &mut Rng| {
+            for _ in 0..3 {
+                let txn = db.begin_write().unwrap();
+                txn.open_table(NUMBER).unwrap().insert(0, 1).unwrap();
+                ledger.read(&db);
+                txn.rollback();
+                ledger.read(&db);
+            }
+        };
+        let glance = |_: &mut Rng| {
+            let number = db.begin_read().unwrap().open_table(NUMBER).unwrap();
+            (0..200).for_each(|_| assert_eq!(number.get(0).unwrap().unwrap().value(), 0));
+        };
+        together(rng, &[&scribble, &glance, &glance, &|_| ledger.read(&db)]);
     });
 }
 
