@@ -140,12 +140,13 @@ fn threads_match_a_model(policy: Policy, rng: &mut Rng) {
     }
     let mut table = txn.open_table(TABLE).unwrap();
     let shared = table.shared().unwrap();
-    on_each_thread(rng, |thread, rng| work.run(&shared, thread, rng).expect(&policy.to_string()));
+    let fail = |error| panic!("{policy}: {error}");
+    on_each_thread(rng, |thread, rng| work.run(&shared, thread, rng).unwrap_or_else(fail));
     drop(shared);
     assert_eq!(contents(&table), work.model(), "{policy}");
     drop(table);
     txn.commit().unwrap();
-    db.check().expect(&policy.to_string());
+    db.check().unwrap_or_else(fail);
 }
 
 fn preset_of_tiny_order(rng: &mut Rng) -> Policy {
@@ -156,7 +157,7 @@ fn preset_of_tiny_order(rng: &mut Rng) -> Policy {
 
 #[test]
 fn threads_match_a_model_under_every_preset() {
-    explore(3000, |rng| threads_match_a_model(preset_of_tiny_order(rng), rng));
+    explore(12_000, |rng| threads_match_a_model(preset_of_tiny_order(rng), rng));
 }
 
 #[test]
