@@ -96,7 +96,9 @@ impl Dump {
 /// Enough for LMDB, which only reserves this much address space. It stores each key whole, up to
 /// 511 bytes, where prefix truncation may have left a few, and its pages may be half empty.
 fn map_size(file_bytes: u64, entries: u64) -> u64 {
-    (8 * file_bytes + 2048 * entries).next_multiple_of(1 << 30)
+    const MOST: u64 = 1 << 46;
+    let estimate = file_bytes.saturating_mul(8).saturating_add(entries.saturating_mul(2048));
+    estimate.min(MOST).next_multiple_of(1 << 30)
 }
 
 /// A lone `main` is the unnamed database of LMDB and Berkeley DB, as it is when loaded.
