@@ -1,7 +1,10 @@
 //! The fuzz targets, on seeded bytes and on what they have found.
 
+use latewood::{Error, MemoryStorage, Place};
+use latewood_tests::format::Layout;
 use latewood_tests::fuzz::{Crashes, Damage, Operations, Target};
 use latewood_tests::seeds::{bytes, for_each, setting};
+use latewood_tests::specimen::Specimen;
 
 fn drive<T: Target>(runs: u64, len: usize) {
     for_each(0..runs * setting("LATEWOOD_EFFORT").unwrap_or(1), |seed| {
@@ -22,4 +25,24 @@ fn operations_with_crashes_and_errors_leave_a_whole_commit() {
 #[test]
 fn damage_behind_good_checksums_causes_no_panic() {
     drive::<Damage>(1500, 100);
+}
+
+/// Were it otherwise, the target would test only the checksums.
+#[test]
+fn repaired_checksums_let_damage_through_to_the_parsers() {
+    let specimen = Specimen::new(10);
+    let Layout { pages, maps, frames, .. } = &specimen.layout;
+    let mut places = Vec::new();
+    // The first byte of a page, and of a frame's record.
+    for at in pages.iter().chain(maps).map(|page| page.start).chain([frames[0].start + 40]) {
+        let mut file = specimen.file.clone();
+        file[at] ^= 0x55;
+        specimen.layout.repair_checksums(&mut file);
+        let db = specimen.setup.options().create_in(MemoryStorage::from(file));
+        if let Err(Error::Damaged { place, cause, .. }) = db.and_then(|db| db.check()) {
+            assert!(!cause.contains("checksum") && !cause.contains("unreadable"), "{cause}");
+            places.push(place);
+        }
+    }
+    assert!(places.contains(&Place::Log) && places.len() > pages.len() / 2, "{places:?}");
 }
