@@ -74,18 +74,28 @@ pub struct Explorer {
     pub recoveries: u64,
     /// Those that followed a crash during or just after another.
     pub nested: u64,
-}
-
-impl Default for Explorer {
-    fn default() -> Self {
-        Self { rng: Rng::with_seed(0), seen: HashSet::new(), recoveries: 0, nested: 0 }
-    }
+    /// The runs in which a fault struck.
+    pub injected: u64,
 }
 
 impl Explorer {
-    /// Makes what follows depend on `seed` alone.
-    pub fn reseed(&mut self, seed: u64) {
-        self.rng.seed(seed);
+    /// What it does depends on `seed` alone.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            rng: Rng::with_seed(seed),
+            seen: HashSet::new(),
+            recoveries: 0,
+            nested: 0,
+            injected: 0,
+        }
+    }
+
+    /// Adds another's counts to these.
+    pub fn absorb(&mut self, other: Self) {
+        self.seen.extend(other.seen);
+        self.recoveries += other.recoveries;
+        self.nested += other.nested;
+        self.injected += other.injected;
     }
 
     /// How many different files have been recovered.
@@ -109,14 +119,7 @@ impl Explorer {
     }
 
     /// Runs `workload` with `fault` at the call numbered `call`, and tries `crashes` moments after that.
-    /// Returns whether the fault struck.
-    pub fn inject(
-        &mut self,
-        workload: &Workload,
-        call: usize,
-        fault: Fault,
-        crashes: usize,
-    ) -> bool {
+    pub fn inject(&mut self, workload: &Workload, call: usize, fault: Fault, crashes: usize) {
         let _note =
             on_failure(|| format!("with {fault:?} at call {call} and {:?}", workload.setup));
         let disk = SimDisk::empty(self.rng.u64(..));
@@ -142,7 +145,7 @@ impl Explorer {
             let moment = &moments[self.rng.usize(..within)];
             self.crash(&workload.setup, moment, 1);
         }
-        !moments.is_empty()
+        self.injected += u64::from(!moments.is_empty());
     }
 
     /// Crashes at `moment` in some way, and recovers. Now and then it crashes that recovery too.

@@ -180,10 +180,14 @@ impl Volume {
         });
     }
 
-    /// Each unsynced write lands, vanishes or tears, and the size is any that it has had since the last sync.
+    /// Each unsynced write lands, vanishes or tears. The size is any that it has had since the last
+    /// sync, or just what one of those writes needed.
     pub fn cut_power(&mut self, rng: &mut Rng) {
+        let ends = self.unsynced.iter().map(|&(index, _)| ((index + 1) * BLOCK) as u64);
+        let grown = self.durable.size + 1..self.size();
+        let mut sizes = Vec::from_iter(ends.filter(|end| grown.contains(end)));
+        sizes.append(&mut self.unsynced_sizes);
         self.fail_sync(rng);
-        let sizes = std::mem::take(&mut self.unsynced_sizes);
         let size = if rng.bool() { sizes.last() } else { sizes.get(rng.usize(..=sizes.len())) };
         self.durable.resize(size.copied().unwrap_or(self.durable.size), rng);
         self.cached = self.durable.clone();

@@ -1,4 +1,4 @@
-//! What the fuzz targets do. `cargo test` runs the same on seeded bytes, and on each past finding.
+//! What the fuzz targets do. `cargo test` runs the same on seeded bytes.
 
 mod damage;
 
@@ -53,8 +53,7 @@ pub struct Crashes {
 impl Target for Crashes {
     fn run(&self) {
         let Self { seed, places, fault, workload } = self;
-        let mut explorer = Explorer::default();
-        explorer.reseed((*seed).into());
+        let mut explorer = Explorer::new((*seed).into());
         if let Some((call, fault)) = *fault {
             explorer.inject(workload, usize::from(call) << (seed % 3), fault, places.len());
             return;

@@ -2,60 +2,98 @@
 //!
 //! `LATEWOOD_CRASH_STATES` and `LATEWOOD_INJECTED_ERRORS` make the runs longer.
 
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
 use latewood_tests::crash::{Explorer, record};
 use latewood_tests::disk::{Call, Fault, SimDisk};
-use latewood_tests::seeds::{on_failure, replayed, setting};
-use latewood_tests::workload::Workload;
+use latewood_tests::seeds::{for_each, on_failure, replayed, setting};
+use latewood_tests::workload::{Action, Edit, Ending, Name, Run, Setup, Size, Step, Workload};
+use parking_lot::Mutex;
 
-/// Runs `test` on one seed after another, until it says that it has done enough. Returns how many ran.
-fn until_enough(mut test: impl FnMut(u64) -> bool) -> usize {
-    let is_last = |seed| {
-        let _note = on_failure(|| format!("replay with LATEWOOD_SEED={seed}"));
-        test(seed) || replayed().is_some()
+/// Runs `test` on one seed after another, on every core, until the counts are enough.
+fn explore(is_enough: impl Fn(&Explorer) -> bool + Sync, test: impl Fn(&mut Explorer, u64) + Sync) {
+    let (total, next_seed, is_over) =
+        (Mutex::new(Explorer::new(0)), AtomicU64::new(0), AtomicBool::new(false));
+    let work = || {
+        while !is_over.load(Relaxed) {
+            let seed = next_seed.fetch_add(1, Relaxed) + replayed().unwrap_or(0);
+            let _note = on_failure(|| {
+                is_over.store(true, Relaxed);
+                format!("replay with LATEWOOD_SEED={seed}")
+            });
+            let mut explorer = Explorer::new(seed);
+            test(&mut explorer, seed);
+            let mut total = total.lock();
+            total.absorb(explorer);
+            is_over.fetch_or(is_enough(&total) || replayed().is_some(), Relaxed);
+        }
     };
-    (replayed().unwrap_or(0)..).position(is_last).expect("seeds do not run out") + 1
+    let cores = std::thread::available_parallelism().ok().filter(|_| replayed().is_none());
+    std::thread::scope(|scope| {
+        (0..cores.map_or(1, usize::from)).for_each(|_| _ = scope.spawn(work))
+    });
+    let total = total.into_inner();
+    let (states, Explorer { recoveries, nested, injected, .. }) = (total.distinct_states(), total);
+    println!("{next_seed:?} workloads, {injected} faults injected, {states} distinct crash states");
+    println!("{recoveries} recoveries, {nested} of them after an earlier crash or fault");
 }
 
 #[test]
 fn a_crash_at_any_call_leaves_a_whole_commit() {
     let wanted = setting("LATEWOOD_CRASH_STATES").unwrap_or(10_000);
-    let mut explorer = Explorer::default();
-    let workloads = until_enough(|seed| {
-        explorer.reseed(seed);
-        explorer.crash_everywhere(&Workload::seeded(seed, 300));
-        explorer.distinct_states() >= wanted
-    });
-    let Explorer { recoveries, nested, .. } = explorer;
-    let states = explorer.distinct_states();
-    println!(
-        "{workloads} workloads, {states} distinct states, {recoveries} recoveries, {nested} of them nested"
+    explore(
+        |total| total.distinct_states() >= wanted,
+        |explorer, seed| explorer.crash_everywhere(&Workload::seeded(seed, 300)),
     );
+}
+
+/// One leaf of the free map covers 4,096 of the smallest pages, and so do two levels of the page table.
+#[test]
+fn a_crash_as_the_maps_gain_a_level_leaves_a_whole_commit() {
+    for_each(0..1, |seed| {
+        let setup = Workload::seeded(seed, 0).setup;
+        let setup = Setup { page_size: 512, cache_pages: 8192, key_count: 2048, ..setup };
+        let blobs = |nth: u16| {
+            Action::Edit(
+                Name(0),
+                Edit::Insert(Run { first: nth * 100, count: 100, stride: 1 }, Size(255)),
+            )
+        };
+        let steps = vec![
+            Step::Write((0..7).map(blobs).collect(), Ending::Synced),
+            Step::Write((7..10).map(blobs).collect(), Ending::Synced),
+            Step::Write(vec![Action::Edit(Name(0), Edit::RemoveRange(1, 900))], Ending::Synced),
+            Step::Compact,
+        ];
+        let moments = record(&Workload { setup: setup.clone(), steps }, &SimDisk::empty(seed));
+        assert!(moments.iter().any(|moment| moment.volume.size() > 4096 * 512));
+        let mut explorer = Explorer::new(seed);
+        for moment in moments.iter().filter(|moment| moment.next != Some(Call::Write)) {
+            explorer.crash(&setup, moment, 3);
+        }
+    });
 }
 
 /// Injects each of `faults` at each call at which it makes a difference.
 fn inject_everywhere(faults: &[Fault], wanted: u64) {
-    let (mut explorer, mut injected) = (Explorer::default(), 0);
-    let workloads = until_enough(|seed| {
-        explorer.reseed(seed);
-        let (workload, disk) = (Workload::seeded(seed, 170), SimDisk::empty(seed));
-        record(&workload, &disk);
-        for (call, kind) in disk.calls().into_iter().enumerate() {
-            for &fault in faults.iter().filter(|&&fault| match fault {
-                Fault::Fails | Fault::KeepsFailing => true,
-                Fault::FindsNoRoom => kind.changes_the_file(),
-                Fault::Fills | Fault::LosesWrite | Fault::MisplacesWrite => kind == Call::Write,
-            }) {
-                injected += u64::from(explorer.inject(
-                    &workload,
-                    call,
-                    fault,
-                    usize::from(kind != Call::Read),
-                ));
+    let applies = |fault: Fault, call: Call| match fault {
+        Fault::Fails | Fault::KeepsFailing => true,
+        Fault::FindsNoRoom => call.changes_the_file(),
+        Fault::Fills | Fault::LosesWrite | Fault::MisplacesWrite => call == Call::Write,
+    };
+    explore(
+        |total| total.injected >= wanted,
+        |explorer, seed| {
+            let (workload, disk) = (Workload::seeded(seed, 170), SimDisk::empty(seed));
+            record(&workload, &disk);
+            for (nth, call) in disk.calls().into_iter().enumerate() {
+                for &fault in faults.iter().filter(|&&fault| applies(fault, call)) {
+                    explorer.inject(&workload, nth, fault, usize::from(call != Call::Read));
+                }
             }
-        }
-        injected >= wanted
-    });
-    println!("{workloads} workloads, {injected} injected, then {} crashes", explorer.recoveries);
+        },
+    );
 }
 
 fn errors_wanted() -> u64 {

@@ -3,11 +3,13 @@
 use std::ops::Range;
 
 use latewood::{Error, MemoryStorage, Place, Result};
-use latewood_tests::disk::BLOCK;
-use latewood_tests::format::UNBORN_SIZE;
+use latewood_tests::disk::{BLOCK, Volume};
+use latewood_tests::format::{Layout, UNBORN_SIZE};
 use latewood_tests::model::{Model, table};
 use latewood_tests::seeds::{for_each, on_failure};
 use latewood_tests::specimen::Specimen;
+
+use crate::api::write;
 
 fn read(specimen: &Specimen, file: &[u8], read_only: bool) -> Result<Model> {
     let options = specimen.setup.options().read_only(read_only);
@@ -134,7 +136,7 @@ fn a_block_with_any_of_its_older_contents_is_harmless_or_named() {
     for_each(6..10, |seed| {
         let specimen = Specimen::new(seed);
         for index in blocks(&specimen) {
-            let contents = |volume: &latewood_tests::disk::Volume| {
+            let contents = |volume: &Volume| {
                 let mut old = vec![0; BLOCK];
                 (volume.read(&mut old, block(index).start as u64) == BLOCK).then_some(old)
             };
@@ -186,6 +188,25 @@ fn damage_in_the_synced_log_is_an_error_and_only_the_last_record_can_pass_for_to
             }
         }
     });
+}
+
+/// Two openings of one checkpoint write frames with the same salt, numbers and places.
+#[test]
+fn a_frame_left_by_another_history_of_the_same_log_is_not_replayed() {
+    let specimen = Specimen::new(0);
+    let [mut ours, theirs] = [b"ours", b"them"].map(|value| {
+        let storage = MemoryStorage::from(specimen.file.clone());
+        let db = specimen.setup.options().create_in(storage.clone()).unwrap();
+        for key in [b"one", b"two"] {
+            write(&db, |txn| txn.open_table(table("ash"))?.insert(&key[..], &value[..]));
+        }
+        storage.to_vec()
+    });
+    let second = Layout::of(&theirs).frames[1].clone();
+    ours[second.clone()].copy_from_slice(&theirs[second]);
+    let mut expected = specimen.model().clone();
+    expected.entries("ash").insert(b"one".into(), b"ours".into());
+    assert_right_or_damaged(read(&specimen, &ours, false), &expected);
 }
 
 #[test]

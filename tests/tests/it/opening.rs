@@ -4,7 +4,7 @@ use fastrand::Rng;
 use latewood::{Database, Durability, Error, Options};
 use latewood_tests::crash::{Explorer, record};
 use latewood_tests::disk::SimDisk;
-use latewood_tests::format::UNBORN_SIZE;
+use latewood_tests::format::{UNBORN_SIZE, is_unfinished};
 use latewood_tests::seeds::{bytes, for_each};
 use latewood_tests::workload::{Step, Workload};
 
@@ -14,11 +14,22 @@ use crate::space::{ROWS, put};
 fn a_crash_at_any_step_of_creation_leaves_a_file_that_create_opens() {
     for_each(0..7, |seed| {
         let workload = Workload { steps: vec![Step::Reopen], ..Workload::seeded(seed, 0) };
-        let mut explorer = Explorer::default();
-        explorer.reseed(seed);
+        let mut explorer = Explorer::new(seed);
         for moment in record(&workload, &SimDisk::empty(seed)) {
             (0..12).for_each(|_| explorer.crash(&workload.setup, &moment, 0));
         }
+    });
+}
+
+#[test]
+fn once_create_has_returned_a_power_cut_leaves_a_database() {
+    for_each(0..20, |seed| {
+        let disk = SimDisk::empty(seed);
+        let _db = Options::new().create_in(disk.clone()).unwrap();
+        let mut volume = disk.volume();
+        volume.cut_power(&mut Rng::with_seed(seed));
+        assert!(!is_unfinished(volume.size()));
+        Options::new().read_only(true).create_in(SimDisk::new(volume, seed)).unwrap();
     });
 }
 
