@@ -154,12 +154,11 @@ impl Follower {
                 Some(view) => (view.position, Lookahead::Near),
                 None => (checkpoint.log, Lookahead::All),
             };
-            let mut tail = read_tail(&self.disk, checkpoint.geometry, start, lookahead)?;
+            let mut tail = read_tail(&self.disk, checkpoint.geometry, start, lookahead);
             let end = tail.records.last().map_or(start, |record| record.end);
             // A frame that is there on a second look was only being written.
-            if tail.damage.is_some()
-                && read_tail(&self.disk, checkpoint.geometry, end, Lookahead::Near)?.stop
-                    > tail.stop
+            if matches!(tail.damage, Some(Error::Damaged { .. }))
+                && read_tail(&self.disk, checkpoint.geometry, end, Lookahead::Near).stop > tail.stop
             {
                 tail.damage = None;
             }
@@ -189,8 +188,8 @@ impl Follower {
 
 /// With a writer at work, each copy in turn can be caught half written.
 fn read_copies(disk: &Disk) -> Result<Copies> {
-    Copies::read(disk).or_else(|error| match error {
-        Error::Damaged { .. } => Copies::read(disk),
+    Copies::read_either(disk).or_else(|error| match error {
+        Error::Damaged { .. } => Copies::read_either(disk),
         error => Err(error),
     })
 }

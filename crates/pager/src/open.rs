@@ -54,7 +54,7 @@ impl Pager {
         let mut checkpoint = copies.newest().clone();
         let geometry = checkpoint.geometry;
         checkpoint.ensure_whole(disk.size())?;
-        let tail = read_tail(&disk, geometry, checkpoint.log, Lookahead::All)?;
+        let tail = read_tail(&disk, geometry, checkpoint.log, Lookahead::All);
         if let Some(damage) = tail.damage {
             return Err(damage.into());
         }

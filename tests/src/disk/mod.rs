@@ -57,6 +57,7 @@ struct State {
     armed: Option<(usize, Fault)>,
     broken: Option<Call>,
     capacity: u64,
+    bad_sector: Option<u64>,
     is_stingy: bool,
     faults: u64,
     /// The number of calls up to the first failure that may have harmed the file.
@@ -74,6 +75,7 @@ impl SimDisk {
             armed: None,
             broken: None,
             capacity: u64::MAX,
+            bad_sector: None,
             is_stingy: false,
             faults: 0,
             harmed_at: None,
@@ -110,6 +112,11 @@ impl SimDisk {
     /// Lets the file grow to `bytes` and no further.
     pub fn limit(&self, bytes: u64) {
         self.0.lock().capacity = bytes;
+    }
+
+    /// Fails every read of the byte at `offset`, as a bad sector does.
+    pub fn spoil(&self, offset: u64) {
+        self.0.lock().bad_sector = Some(offset);
     }
 
     /// Ends whatever fault has struck. One that has not stays armed.
@@ -234,6 +241,10 @@ impl Storage for SimDisk {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
         let mut state = self.0.lock();
         state.enter(Call::Read).inspect_err(|_| buffer.fill(0xa5))?;
+        if state.bad_sector.is_some_and(|bad| (offset..offset + buffer.len() as u64).contains(&bad))
+        {
+            return Err(io::Error::other("the simulated disk has a bad sector"));
+        }
         let len = state.portion(buffer.len())?;
         Ok(state.volume.read(&mut buffer[..len], offset))
     }

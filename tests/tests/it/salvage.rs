@@ -3,7 +3,8 @@
 use std::ops::RangeBounds;
 
 use latewood::{Error, LostRange, Options, Result, SalvageReport};
-use latewood_tests::disk::BLOCK;
+use latewood_pager::{Follower, Medium, Settings};
+use latewood_tests::disk::{BLOCK, SimDisk, Volume};
 use latewood_tests::model::{Model, PAIRS};
 use latewood_tests::seeds::{for_each, on_failure};
 use latewood_tests::specimen::Specimen;
@@ -128,6 +129,28 @@ fn one_superblock_is_enough_and_with_none_nothing_is_guessed() {
     assert_eq!(salvage(&file).unwrap().1, *specimen.model());
     file[BLOCK + 40] ^= 1;
     assert!(matches!(salvage(&file), Err(Error::Damaged { .. })));
+}
+
+/// Salvage itself takes only paths, so this asks the pager for what salvage is given.
+#[test]
+fn a_bad_sector_in_a_superblock_or_the_log_does_not_stop_salvage() {
+    let specimen = Specimen::new(10);
+    let third_record = specimen.layout.frames[2].start;
+    for (offset, records) in [(0, 4), (BLOCK, 4), (third_record, 2)] {
+        let disk = SimDisk::new(Volume::of(&specimen.file), 0);
+        disk.spoil(offset as u64);
+        let source =
+            Follower::open(Medium::new(disk.clone()), Settings::new(latewood_tree::validate));
+        let remains = source.unwrap().remains().unwrap();
+        assert_eq!((remains.records.len(), remains.log_damage.is_some()), (records, records < 4));
+
+        match specimen.setup.options().read_only(true).create_in(disk) {
+            Ok(db) => {
+                assert_eq!(Model::read(&db.begin_read().unwrap()).unwrap(), *specimen.model())
+            }
+            Err(error) => assert!(records < 4 && matches!(error, Error::Io { .. }), "{error}"),
+        }
+    }
 }
 
 #[test]

@@ -186,18 +186,34 @@ impl Superblock {
 pub(crate) struct Copies(pub [Option<Superblock>; 2]);
 
 impl Copies {
-    /// Fails unless at least one copy is good.
+    /// Fails unless at least one copy is good, and if the disk cannot read both.
     pub(crate) fn read(disk: &Disk) -> Result<Self> {
-        let copies = [0, BLOCK].map(|offset| {
+        match Self::read_each(disk) {
+            [Err(error @ Error::Io { .. }), _] | [_, Err(error @ Error::Io { .. })] => Err(error),
+            copies => Self::of(copies),
+        }
+    }
+
+    /// For a reader, to whom a bad sector in one copy is like any other damage.
+    pub(crate) fn read_either(disk: &Disk) -> Result<Self> {
+        Self::of(Self::read_each(disk))
+    }
+
+    fn read_each(disk: &Disk) -> [Result<Superblock>; 2] {
+        [0, BLOCK].map(|offset| {
             let mut block = vec![0; BLOCK as usize];
             let len = disk.read(&mut block, offset)?;
             Superblock::decode(&block[..len])
-        });
-        // The copy that we cannot read may be the newer, unless it is damaged.
-        let is_fatal =
-            |error: &Error| !matches!(error, Error::NotADatabase | Error::Damaged { .. });
+        })
+    }
+
+    fn of(copies: [Result<Superblock>; 2]) -> Result<Self> {
+        // A copy in a format that we do not know may be the newer.
+        let is_unknown = |error: &Error| {
+            matches!(error, Error::UnsupportedVersion { .. } | Error::UnsupportedFeatures { .. })
+        };
         match copies {
-            [Err(error), _] | [_, Err(error)] if is_fatal(&error) => Err(error),
+            [Err(error), _] | [_, Err(error)] if is_unknown(&error) => Err(error),
             [Err(Error::NotADatabase), Err(error)] | [Err(error), Err(_)] => Err(error),
             copies => Ok(Self(copies.map(Result::ok))),
         }

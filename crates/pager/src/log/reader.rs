@@ -24,7 +24,7 @@ pub(crate) struct Tail {
     pub is_used: bool,
     /// The first frame that could not be read.
     pub stop: Lsn,
-    /// Set if the records stop short of commits that were synced.
+    /// Set if the records stop short of commits that were synced, or a read failed.
     pub damage: Option<Error>,
 }
 
@@ -42,7 +42,7 @@ pub(crate) fn read_tail(
     geometry: Geometry,
     start: Position,
     lookahead: Lookahead,
-) -> Result<Tail> {
+) -> Tail {
     let mut tail = Tail {
         records: Vec::new(),
         filled: Vec::new(),
@@ -50,6 +50,19 @@ pub(crate) fn read_tail(
         stop: start.lsn,
         damage: None,
     };
+    if let Err(error) = fill_tail(&mut tail, disk, geometry, start, lookahead) {
+        tail.damage = Some(error);
+    }
+    tail
+}
+
+fn fill_tail(
+    tail: &mut Tail,
+    disk: &Disk,
+    geometry: Geometry,
+    start: Position,
+    lookahead: Lookahead,
+) -> Result<()> {
     let mut walk = Walk::new(disk, geometry, start);
     let (mut position, mut record, mut filled) = (start, Vec::new(), Vec::new());
     let (mut first_in_extent, mut synced) = (start.lsn, start.lsn);
@@ -75,20 +88,19 @@ pub(crate) fn read_tail(
     tail.stop = position.lsn;
     // An extent is written out before its first frame, so the sync of that frame covers all of it.
     if synced > first_in_extent && disk.read(&mut [0], position.extent.end() - 1)? == 0 {
-        tail.damage = Some(Error::damaged(Place::End, "the file was cut inside its log"));
-        return Ok(tail);
+        return Err(Error::damaged(Place::End, "the file was cut inside its log"));
     }
     if let Some(synced) =
         Walk::new(disk, geometry, position).furthest_sync(position.lsn, lookahead)?
     {
         tail.is_used = true;
-        tail.damage = (synced > position.lsn).then(|| {
+        if synced > position.lsn {
             let offset = position.extent.start() + position.offset;
             let cause = format!("the frame after offset {offset} was synced, but is unreadable");
-            Error::damaged(Place::Log, cause)
-        });
+            return Err(Error::damaged(Place::Log, cause));
+        }
     }
-    Ok(tail)
+    Ok(())
 }
 
 /// A place in the chain of extents, with the block there.
