@@ -69,7 +69,8 @@ impl Pager {
             space.cooling.unknown_before = Some(checkpoint.generation);
         }
         let end = tail.records.last().map_or(checkpoint.log, |record| record.end);
-        let log = Log::new(end, tail.filled, geometry, settings.log_bytes);
+        let start = end.within_reach(disk.size(), geometry);
+        let log = Log::new(start, tail.filled, geometry, settings.log_bytes);
         for slots in log.extents().map(|extent| extent.slots(geometry)) {
             if space.last_claimed(&disk, slots.clone(), |claims| claims.any())?.is_some() {
                 return Err(
@@ -83,8 +84,8 @@ impl Pager {
         let pager = Self::assemble(cache, checkpoint, log, marks, settings);
 
         // A used log is never continued: after a failed sync its end may be only in the system's cache.
-        // Nor is one that may lie over the pages of an old reader.
-        if tail.is_used || has_old_readers {
+        // Nor is one that may lie over the pages of an old reader, or that was out of reach.
+        if tail.is_used || has_old_readers || start != end {
             let txn = pager.begin()?;
             let root = replay(&txn, &tail.records)?;
             txn.checkpoint(&root, true, Relocation::default())?;

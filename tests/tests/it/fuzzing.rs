@@ -1,10 +1,13 @@
 //! The fuzz targets, on seeded bytes and on what they have found.
 
-use latewood::{Error, MemoryStorage, Place};
+use latewood::{Durability, Error, MemoryStorage, Place};
+use latewood_tests::disk::{SimDisk, Volume};
 use latewood_tests::format::Layout;
 use latewood_tests::fuzz::{Crashes, Damage, Operations, Target};
 use latewood_tests::seeds::{bytes, for_each, setting};
 use latewood_tests::specimen::Specimen;
+
+use crate::space::put;
 
 fn drive<T: Target>(runs: u64, len: usize) {
     for_each(0..runs * setting("LATEWOOD_EFFORT").unwrap_or(1), |seed| {
@@ -45,4 +48,22 @@ fn repaired_checksums_let_damage_through_to_the_parsers() {
         }
     }
     assert!(places.contains(&Place::Log) && places.len() > pages.len() / 2, "{places:?}");
+}
+
+/// The pager kept free-map leaves for all the space before it, and a commit wrote zeros up to it.
+#[test]
+fn a_log_far_beyond_the_end_of_the_file_is_given_up() {
+    let specimen = Specimen::new(0);
+    // Where the superblock has the first block of each of the log's two extents.
+    for at in [80, 88] {
+        let mut file = specimen.file.clone();
+        file[at..at + 4].copy_from_slice(&(1u32 << 22).to_le_bytes());
+        specimen.layout.repair_checksums(&mut file);
+        let disk = SimDisk::new(Volume::of(&file), 0);
+        disk.limit(8 << 20);
+        let db = specimen.setup.options().create_in(disk.clone()).unwrap();
+        (0..20).for_each(|key| put(&db, [key], b"", Durability::Synced).unwrap());
+        assert_eq!(disk.faults(), 0, "the disk was filled");
+        db.check().unwrap();
+    }
 }

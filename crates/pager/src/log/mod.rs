@@ -99,6 +99,19 @@ impl Position {
             previous_crc: 0,
         }
     }
+
+    /// This position with stand-ins for its extents that lie far beyond a file of `size` bytes, and so
+    /// hold nothing. Keeping track of one, or growing the file to it, would cost without bound.
+    pub(crate) fn within_reach(self, size: u64, geometry: Geometry) -> Self {
+        let reach = size.next_multiple_of(geometry.unit_bytes()) + 4 * MAX_EXTENT;
+        let stand_in = Self::fresh(geometry.slots(reach), self.lsn, geometry, 0);
+        let near = |extent: Extent, stand_in| if extent.end() > reach { stand_in } else { extent };
+        Self {
+            extent: near(self.extent, stand_in.extent),
+            next_extent: near(self.next_extent, stand_in.next_extent),
+            ..self
+        }
+    }
 }
 
 /// Extents stay small beside the log's limit, because they are recycled whole.
