@@ -102,7 +102,8 @@ fn measure(
     let groups = std::iter::once(sharing).chain(alone.into_iter().map(|phase| vec![phase]));
     for phases in groups.filter(|phases| !phases.is_empty()) {
         let (dir, start) = (tempfile::tempdir_in(&args.dir)?, Instant::now());
-        let setup = Setup { dir: dir.path().into(), cache: args.cache << 20, is_mapped: false, workload };
+        let setup =
+            Setup { dir: dir.path().into(), cache: args.cache << 20, is_mapped: false, workload };
         eprint!("run {} of {}, {workload}, {engine}:", run + 1, args.runs);
         let job = Job { engine, setup, scale: args.scale, task: Task::Measure(phases) };
         results.add(workload, engine, job.spawn()?);

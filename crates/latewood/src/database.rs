@@ -77,7 +77,7 @@ impl Database {
 
     /// Takes a snapshot of the last commit. It never waits for a writer.
     pub fn begin_read(&self) -> Result<ReadTransaction> {
-        ReadTransaction::new(self.clone(), self.snapshot()?)
+        Ok(ReadTransaction::new(self.clone(), self.snapshot()?))
     }
 
     /// Starts a write transaction, waiting for the one that is open to end. A thread that holds one

@@ -1,8 +1,9 @@
 //! Committing: by the log, in groups that share a sync, or by a checkpoint.
 //!
 //! A committer appends its record, lets the next writer in, and only then waits. Whoever waits while
-//! no sync is running starts one, which covers every record appended so far. So a lone committer
-//! never waits for company, and company that arrives during one sync shares the next.
+//! no sync is running starts one, which covers every record appended so far. Company that arrives
+//! during one sync shares the next, which is held back a moment while more is seen to be on its way.
+//! A lone committer sees none, and never waits.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use crate::cache::Commit;
 use crate::checkpoint::{Job, LogPlan, Relocation};
 use crate::ids::Lsn;
 use crate::pager::Engine;
+use crate::sync::linger;
 use crate::sync::thread::{self, JoinHandle};
 use crate::{Result, Seq, Transaction};
 
@@ -71,11 +73,13 @@ pub(crate) struct Queue {
     pending: VecDeque<(Lsn, Arc<Commit>)>,
     durable: Lsn,
     is_syncing: bool,
+    /// What each waiting thread needs.
+    waiting: Vec<Lsn>,
 }
 
 impl Queue {
     pub(crate) fn new(durable: Lsn) -> Self {
-        Self { pending: VecDeque::new(), durable, is_syncing: false }
+        Self { pending: VecDeque::new(), durable, is_syncing: false, waiting: Vec::new() }
     }
 
     /// How far the log must be durable for every commit so far to be visible.
@@ -224,15 +228,19 @@ impl Engine {
 
     pub(crate) fn wait_until_durable(&self, needs: Lsn) -> Result<()> {
         let mut queue = self.queue.lock();
+        queue.waiting.push(needs);
         while queue.durable < needs && queue.is_syncing {
             self.synced.wait(&mut queue);
         }
+        let own = queue.waiting.iter().position(|&waiting| waiting == needs);
+        queue.waiting.swap_remove(own.expect("it was pushed above"));
         if queue.durable >= needs {
             return Ok(());
         }
         queue.is_syncing = true;
         drop(queue);
         let leader = Leader(self);
+        linger(|| self.expects_company());
         let end = self.sync_log()?;
         let mut queue = self.queue.lock();
         queue.durable = queue.durable.max(end);
@@ -241,6 +249,12 @@ impl Engine {
         drop(leader);
         drop(passed);
         Ok(())
+    }
+
+    /// Whether another thread is writing, or is waking from the last sync and so may be about to.
+    fn expects_company(&self) -> bool {
+        let queue = self.queue.lock();
+        self.gate.is_occupied() || queue.waiting.iter().any(|&needs| needs <= queue.durable)
     }
 
     fn sync_log(&self) -> Result<Lsn> {

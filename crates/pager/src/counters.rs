@@ -52,9 +52,9 @@ impl Index<Counter> for Counts {
     }
 }
 
+/// A spare cache line keeps stripes apart: aligning them would make every transaction's allocation slow.
 #[derive(Default)]
-#[repr(align(128))]
-struct Stripe([AtomicU64; COUNTERS]);
+struct Stripe([AtomicU64; COUNTERS + 8]);
 
 /// Running counters.
 pub(crate) struct Tally(Box<[Stripe]>);

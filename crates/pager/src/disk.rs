@@ -1,6 +1,7 @@
 //! The one path to storage: whole reads and writes, counted, and stopped by the first failure.
 
 use std::io;
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 
@@ -8,6 +9,8 @@ use crate::counters::Tally;
 use crate::format::{Geometry, Location};
 use crate::sync::{AtomicU64, Mutex, scheduling_point};
 use crate::{Counter, Error, Place, Result, Storage};
+
+static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
 
 pub(crate) struct Disk {
     storage: Arc<dyn Storage>,
@@ -74,17 +77,27 @@ impl Disk {
         self.extend(bytes, offset)
     }
 
-    /// Grows the file by writing zeros: a change of length alone would reserve no room.
+    /// Grows the file and reserves the room, which a change of length alone would not.
     pub(crate) fn grow_to(&self, size: u64) -> Result<()> {
         if size <= self.size() {
             return Ok(());
         }
         let _resizing = self.resizing.lock();
+        self.ensure_healthy()?;
+        if size > self.size() && self.storage.allocate(size).is_ok() {
+            self.size.store(size, Ordering::Release);
+        }
         self.fill_to(size)
     }
 
+    /// Writes zeros over `range`, so that no later sync of it has any allocation to record.
+    pub(crate) fn clear(&self, range: Range<u64>) -> Result<()> {
+        range.clone().step_by(ZEROS.len()).try_for_each(|offset| {
+            self.write(&ZEROS[..(range.end - offset).min(ZEROS.len() as u64) as usize], offset)
+        })
+    }
+
     fn fill_to(&self, size: u64) -> Result<()> {
-        static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
         while self.size() < size {
             let count = (size - self.size()).min(ZEROS.len() as u64);
             self.extend(&ZEROS[..count as usize], self.size())?;

@@ -97,7 +97,7 @@ impl<'t> Operation<'t> {
     pub fn exclusive(&self, page: PageId) -> Result<PageMut<'_>> {
         ensure_exists(page, self.page_limit())?;
         let cache = self.txn.cache();
-        let latch = match cache.latch(page).try_exclusive() {
+        let latch = match cache.approach(page).try_exclusive() {
             Some(latch) => latch,
             None if self.is_reading(page) => return Err(reached_twice(page)),
             None => self.begin_wait(page).map(|()| cache.latch(page).exclusive())?,
@@ -198,7 +198,7 @@ impl ReadPages for Operation<'_> {
     fn read(&self, page: PageId) -> Result<PageRef<'_>> {
         ensure_exists(page, self.page_limit())?;
         let cache = self.txn.cache();
-        let latch = match cache.latch(page).try_shared() {
+        let latch = match cache.approach(page).try_shared() {
             Some(latch) => latch,
             None if self.is_reading(page) => cache.latch(page).shared_again(),
             None => self.begin_wait(page).map(|()| cache.latch(page).shared())?,

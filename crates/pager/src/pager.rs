@@ -25,7 +25,7 @@ pub(crate) struct Engine {
     pub cache: Arc<Cache>,
     pub settings: Settings,
     pub marks: Marks,
-    gate: Gate,
+    pub gate: Gate,
     pub writer: Mutex<Writer>,
     pub log: Mutex<Log>,
     pub queue: Mutex<Queue>,

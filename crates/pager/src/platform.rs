@@ -11,7 +11,13 @@ use memmap2::MmapMut;
 /// Asks the processor to start loading every cache line of `bytes`.
 #[inline]
 pub fn prefetch(bytes: &[u8]) {
-    prefetch_span(bytes.as_ptr(), bytes.len());
+    let misalignment = bytes.as_ptr().addr() % 64;
+    prefetch_span(bytes.as_ptr().wrapping_sub(misalignment), bytes.len() + misalignment);
+}
+
+#[inline]
+pub(crate) fn prefetch_item<T>(item: &T) {
+    prefetch_span(std::ptr::from_ref(item).cast(), 1);
 }
 
 /// A prefetch reads nothing that the program can observe, so any address will do.
@@ -57,6 +63,20 @@ pub(crate) fn write_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<usi
     return std::os::unix::fs::FileExt::write_at(file, bytes, offset);
     #[cfg(windows)]
     return std::os::windows::fs::FileExt::seek_write(file, bytes, offset);
+}
+
+/// Sets aside the blocks of `range`, growing the file to its end.
+pub(crate) fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
+    #[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+    if !range.is_empty() {
+        use std::os::fd::AsRawFd;
+        let (start, len) = (range.start as libc::off_t, (range.end - range.start) as libc::off_t);
+        // SAFETY: the descriptor is open, and the call takes no pointer.
+        let has_failed = unsafe { libc::fallocate(file.as_raw_fd(), 0, start, len) } == -1;
+        return if has_failed { Err(io::Error::last_os_error()) } else { Ok(()) };
+    }
+    let _ = (file, range);
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Makes the name of `file` durable. Windows cannot open a directory to sync it.

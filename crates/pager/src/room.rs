@@ -51,7 +51,7 @@ impl Engine {
             return Ok(());
         }
         // In steps, since a sync that must record a new length is slower.
-        let step = (geometry.bytes(pages) / 8).clamp(LEAST_GROWTH, 16 * LEAST_GROWTH);
+        let step = (geometry.bytes(pages) / 2).clamp(LEAST_GROWTH, 32 * LEAST_GROWTH);
         self.grow_if_possible((needed + step).next_multiple_of(geometry.unit_bytes()), false)?;
         cache.disk.grow_to(needed)
     }

@@ -1,5 +1,6 @@
 //! Reading one commit.
 
+use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -21,6 +22,9 @@ pub trait ReadPages {
 
     /// Asks the processor to start loading a page, if it is in the pool.
     fn prefetch(&self, page: PageId);
+
+    /// Says that [`prefetch`](Self::prefetch) is coming, so that it need not wait to learn where the page is.
+    fn expect(&self, _page: PageId) {}
 }
 
 #[inline]
@@ -52,6 +56,16 @@ impl Snapshot {
     /// The commit's place in the order of commits.
     pub fn seq(&self) -> Seq {
         self.commit.seq
+    }
+
+    /// A place, shared by all the commit's snapshots, for what the library works out from it.
+    ///
+    /// # Panics
+    ///
+    /// If it is asked for as two types.
+    pub fn memo<T: Any + Default + Send + Sync>(&self) -> &T {
+        let memo = self.commit.memo.get_or_init(|| Box::new(T::default()));
+        memo.downcast_ref().expect("a memo has one type")
     }
 
     /// What has been done through this snapshot.
@@ -108,6 +122,13 @@ impl ReadPages for Snapshot {
     fn prefetch(&self, page: PageId) {
         if page.get() < self.page_limit() {
             self.commit.cache.prefetch(page);
+        }
+    }
+
+    #[inline]
+    fn expect(&self, page: PageId) {
+        if page.get() < self.page_limit() {
+            self.commit.cache.expect(page);
         }
     }
 }

@@ -90,6 +90,11 @@ impl Transaction {
         &self.base.summary.root
     }
 
+    /// The place of the commit before in the order of commits.
+    pub fn base_seq(&self) -> Seq {
+        self.base.seq
+    }
+
     /// The place that this transaction will have in the order of commits, if it commits now.
     pub fn seq(&self) -> Seq {
         self.working
@@ -263,7 +268,7 @@ impl ReadPages for Transaction {
     fn read(&self, page: PageId) -> Result<PageRef<'_>> {
         ensure_exists(page, self.page_limit())?;
         let cache = self.cache();
-        let latch = cache.latch(page).try_shared().ok_or_else(|| reached_twice(page))?;
+        let latch = cache.approach(page).try_shared().ok_or_else(|| reached_twice(page))?;
         cache.count(&self.tally, Counter::PageReads, 1);
         cache.read_latched_or_copy(page, latch, &self.tally)
     }

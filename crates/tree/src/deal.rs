@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use crate::node::costs_fall_evenly;
 use crate::rules::Rules;
 use crate::run::Run;
 
@@ -29,6 +30,9 @@ pub(crate) struct Dealer<'a> {
     rules: &'a Rules,
     /// The weight before each cell, and then that of them all.
     before: Vec<usize>,
+    /// The prefix that the weights assume, and the lengths of the shortest and longest key.
+    prefix_len: usize,
+    key_lengths: (usize, usize),
     /// The cells between two pieces: 1 or 0.
     gap: usize,
     space: usize,
@@ -49,7 +53,18 @@ impl<'a> Dealer<'a> {
         }));
         let gap = usize::from(rules.promotes(run.level));
         let (space, max_keys) = (rules.space, rules.max_keys);
-        Dealer { run, rules, before, gap, space, max_keys, keeps_separators: false }
+        let key_lengths = run.key_lengths();
+        Dealer {
+            run,
+            rules,
+            before,
+            prefix_len,
+            key_lengths,
+            gap,
+            space,
+            max_keys,
+            keeps_separators: false,
+        }
     }
 
     /// Lets no piece take more than this share of a page.
@@ -183,8 +198,20 @@ impl<'a> Dealer<'a> {
 
     fn fits(&self, piece: Range<usize>) -> bool {
         let kept = usize::from(self.keeps_separators && piece.end < self.run.len());
-        piece.len() <= self.max_keys
-            && self.run.size(self.rules, piece.start..piece.end + kept) <= self.space
+        piece.len() <= self.max_keys && self.size(piece.start..piece.end + kept) <= self.space
+    }
+
+    /// [`Run::size`], from the weights where they tell it: a deal asks for many.
+    fn size(&self, piece: Range<usize>) -> usize {
+        let prefix_len = self.run.prefix(self.rules, piece.clone()).len();
+        if self.rules.unit != 0 || !costs_fall_evenly(self.key_lengths, self.prefix_len, prefix_len)
+        {
+            return self.run.size(self.rules, piece);
+        }
+        let saved = piece.len() * (prefix_len - self.prefix_len);
+        let size = prefix_len + self.weight(piece.clone()) - saved;
+        debug_assert_eq!(size, self.run.size(self.rules, piece));
+        size
     }
 
     fn has_cells_for(&self, pages: usize) -> bool {

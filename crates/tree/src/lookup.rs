@@ -79,7 +79,8 @@ impl Tree {
         let mut hop = Hop::root(self.root);
         let mut page = hop.read(pages)?;
         loop {
-            match self.step(&hop, &page, key)? {
+            let node = Node::new(&page);
+            match self.step(&hop, &node, node.search(key))? {
                 Step::Found(index) => return Ok(Some(Value::new(page, hop.id, index))),
                 Step::Missing => return Ok(None),
                 Step::Go(next) => hop = next,
@@ -115,33 +116,47 @@ impl Tree {
         values: &mut [Option<Value<'a>>],
     ) -> Result<()> {
         let mut hops = [Some(Hop::root(self.root)); LANES];
+        let mut entered = [const { None }; LANES];
         let mut unfinished = keys.len();
+        // A node is three waits for memory: where it is, its slots, and a cell. The lanes share each.
         while unfinished > 0 {
-            for ((lane, key), value) in hops.iter_mut().zip(keys).zip(&mut *values) {
-                let Some(hop) = lane.take() else { continue };
+            for ((hop, key), entered) in hops.iter_mut().zip(keys).zip(&mut entered) {
+                let Some(hop) = hop.take() else { continue };
                 let page = hop.read(pages)?;
-                match self.step(&hop, &page, key.as_ref())? {
-                    Step::Found(index) => *value = Some(Value::new(page, hop.id, index)),
+                let node = Node::new(&page);
+                let ties = node.ties(key.as_ref());
+                // The cell before has the child on their left.
+                node.prefetch_cells(
+                    ties.start.saturating_sub(usize::from(!node.is_leaf()))..ties.end,
+                );
+                *entered = Some((hop, page, ties));
+            }
+            for (lane, key) in keys.iter().enumerate() {
+                let Some((hop, page, ties)) = entered[lane].take() else { continue };
+                let node = Node::new(&page);
+                match self.step(&hop, &node, node.search_ties(key.as_ref(), ties))? {
+                    Step::Found(index) => values[lane] = Some(Value::new(page, hop.id, index)),
                     Step::Missing => {}
                     Step::Go(next) => {
-                        pages.prefetch(next.id);
-                        *lane = Some(next);
+                        pages.expect(next.id);
+                        hops[lane] = Some(next);
                     }
                 }
-                unfinished -= usize::from(lane.is_none());
+                unfinished -= usize::from(hops[lane].is_none());
             }
+            hops[..keys.len()].iter().flatten().for_each(|hop| pages.prefetch(hop.id));
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn step(&self, hop: &Hop, page: &[u8], key: &[u8]) -> Result<Step> {
-        let (policy, node) = (&self.rules.policy, Node::new(page));
-        let gap = match node.search(key) {
+    fn step(&self, hop: &Hop, node: &Node, found: Result<usize, usize>) -> Result<Step> {
+        let policy = &self.rules.policy;
+        let gap = match found {
             Ok(index) if policy.holds_entries(node.level()) => return Ok(Step::Found(index)),
             Ok(index) => index + 1,
             Err(index) => index,
         };
-        Ok(hop.onward(policy, &node, gap)?.map_or(Step::Missing, Step::Go))
+        Ok(hop.onward(policy, node, gap)?.map_or(Step::Missing, Step::Go))
     }
 }

@@ -6,7 +6,8 @@ use std::ops::Range;
 use latewood_pager::PageId;
 
 use crate::node::{
-    CHILD_LEN, Cell, Header, Kind, Node, NodeMut, Payload, cell_cost, common_prefix_len, compare,
+    CHILD_LEN, Cell, Header, Kind, LOOSE_COPY, Node, NodeMut, Packed, Payload, cell_cost,
+    common_prefix_len, compare,
 };
 use crate::rules::Rules;
 
@@ -121,20 +122,23 @@ impl Run {
     }
 
     pub(crate) fn extend_from_node(&mut self, node: &Node, cells: Range<usize>) {
-        let prefix = node.prefix();
-        self.items.reserve(cells.len());
-        for index in cells {
-            let start = self.bytes.len();
-            self.bytes.extend_from_slice(prefix);
-            let parts = node.append_suffix(index, true, &mut self.bytes);
-            self.items.push(Item {
+        let (prefix_len, mut at) = (node.prefix().len(), self.bytes.len());
+        // A slot is longer than the head that it stands for.
+        self.bytes
+            .resize(at + cells.len() * prefix_len + node.cost_of(cells.clone()) + LOOSE_COPY, 0);
+        let bytes = &mut self.bytes[..];
+        self.items.extend(cells.map(|index| {
+            let (start, parts) = (at, node.copy_entry(index, &mut bytes[at..]));
+            at += prefix_len + parts.suffix_len + parts.value.len();
+            Item {
                 start,
-                key_len: (prefix.len() + parts.suffix_len) as u16,
+                key_len: (prefix_len + parts.suffix_len) as u16,
                 value_len: parts.value.len() as u16,
                 is_blob: parts.is_blob,
                 child: (!node.is_leaf()).then(|| node.child(index + 1)),
-            });
-        }
+            }
+        }));
+        self.bytes.truncate(at);
     }
 
     pub(crate) fn extend_from_run(&mut self, other: &Run) {
@@ -189,6 +193,14 @@ impl Run {
         })
     }
 
+    /// The lengths of the shortest key and of the longest.
+    pub(crate) fn key_lengths(&self) -> (usize, usize) {
+        let lengths = self.items.iter().map(|item| item.key_len);
+        let (least, most) =
+            lengths.fold((u16::MAX, 0), |(least, most), len| (least.min(len), most.max(len)));
+        (least.into(), most.into())
+    }
+
     /// The bytes that the cells would take as one page, after its header.
     pub(crate) fn size(&self, rules: &Rules, range: Range<usize>) -> usize {
         let prefix_len = self.prefix(rules, range.clone()).len();
@@ -221,7 +233,20 @@ impl Run {
         range: Range<usize>,
         page: &mut NodeMut,
     ) {
-        page.fill(header, self.prefix(rules, range.clone()), self.cells(range));
+        let prefix = self.prefix(rules, range.clone());
+        let cell_bytes = self.costs(range.clone(), prefix.len()).sum();
+        page.fill(
+            header,
+            prefix,
+            cell_bytes,
+            self.items[range].iter().map(|item| Packed {
+                bytes: &self.bytes[item.start..],
+                key_len: item.key_len.into(),
+                value_len: item.value_len.into(),
+                is_blob: item.is_blob,
+                child: item.child,
+            }),
+        );
     }
 
     /// The cell that a parent needs between a piece that ends at `end` and the next piece.

@@ -34,8 +34,8 @@ pub enum Mode {
 
 /// A part of the entry count, on a cache line of its own. Parts wrap; only their sum means anything.
 #[derive(Default)]
-#[repr(align(64))]
-struct Stripe(AtomicU64);
+#[repr(C)]
+struct Stripe([u64; 7], AtomicU64);
 
 /// One B-tree: its root, which never moves, its policy and its running totals.
 ///
@@ -80,7 +80,7 @@ impl Tree {
 
     fn set_totals(&self, len: u64, leaves: u32, largest_entry: usize, longest_key: usize) {
         for (index, stripe) in self.len.iter().enumerate() {
-            stripe.0.store(if index == 0 { len } else { 0 }, Relaxed);
+            stripe.1.store(if index == 0 { len } else { 0 }, Relaxed);
         }
         self.leaves.store(leaves, Relaxed);
         self.largest_entry.store(largest_entry, Relaxed);
@@ -126,7 +126,7 @@ impl Tree {
 
     /// The number of entries.
     pub fn len(&self) -> u64 {
-        self.len.iter().fold(0, |sum, stripe| sum.wrapping_add(stripe.0.load(Relaxed)))
+        self.len.iter().fold(0, |sum, stripe| sum.wrapping_add(stripe.1.load(Relaxed)))
     }
 
     /// Whether there are no entries.
@@ -246,11 +246,11 @@ impl Tree {
 
         match sharing {
             Sharing::Alone => {
-                let part = &self.len[0].0;
+                let part = &self.len[0].1;
                 part.store(part.load(Relaxed).wrapping_add_signed(change), Relaxed);
             }
             Sharing::Shared => {
-                self.len[STRIPE.with(|&stripe| stripe)].0.fetch_add(change as u64, Relaxed);
+                self.len[STRIPE.with(|&stripe| stripe)].1.fetch_add(change as u64, Relaxed);
             }
         }
     }

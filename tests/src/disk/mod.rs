@@ -59,6 +59,7 @@ struct State {
     capacity: u64,
     bad_sector: Option<u64>,
     is_stingy: bool,
+    can_allocate: bool,
     faults: u64,
     /// The number of calls up to the first failure that may have harmed the file.
     harmed_at: Option<usize>,
@@ -66,7 +67,7 @@ struct State {
 }
 
 impl SimDisk {
-    /// A sound disk that holds `volume`.
+    /// A sound disk that holds `volume`. With an odd seed it can allocate room without writing it.
     pub fn new(volume: Volume, seed: u64) -> Self {
         Self(Arc::new(Mutex::new(State {
             volume,
@@ -77,6 +78,7 @@ impl SimDisk {
             capacity: u64::MAX,
             bad_sector: None,
             is_stingy: false,
+            can_allocate: seed % 2 == 1,
             faults: 0,
             harmed_at: None,
             recording: None,
@@ -259,6 +261,22 @@ impl Storage for SimDisk {
         state.ensure_room(size)?;
         state.volume.resize(size, &mut state.rng);
         Ok(())
+    }
+
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        let state = &mut *self.0.lock();
+        if !state.can_allocate {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
+        // Its failure harms nothing, but may leave the file part of the way there.
+        let harmed_at = state.harmed_at;
+        let outcome = state.enter(Call::Resize).and_then(|()| state.ensure_room(size));
+        state.harmed_at = harmed_at;
+        let most = size.min(state.capacity).max(state.volume.size());
+        let reached =
+            if outcome.is_ok() { most } else { state.rng.u64(state.volume.size()..=most) };
+        state.volume.resize(reached, &mut state.rng);
+        outcome
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -41,7 +41,8 @@ impl Engine for Latewood {
 
     fn open(setup: &Setup) -> Result<Self> {
         // SAFETY: the directory is the benchmark's own.
-        let options = unsafe { Options::new().cache_size(setup.cache).mapped_reads(setup.is_mapped) };
+        let options =
+            unsafe { Options::new().cache_size(setup.cache).mapped_reads(setup.is_mapped) };
         Ok(Self(options.create(setup.dir.join("bench.lw"))?))
     }
 
@@ -140,7 +141,12 @@ mod tests {
     #[test]
     fn the_model_notices_a_missing_a_stale_and_a_surplus_entry() -> Result<()> {
         let (dir, workload) = (tempfile::tempdir()?, Workload::Urls);
-        let engine = Latewood::open(&Setup { dir: dir.path().into(), cache: 1 << 20, is_mapped: false, workload })?;
+        let engine = Latewood::open(&Setup {
+            dir: dir.path().into(),
+            cache: 1 << 20,
+            is_mapped: false,
+            workload,
+        })?;
         let mut model = Model::new(workload);
         engine.load(model.insert(1000).iter())?;
         for change in [|model: &mut Model| model.insert(1), |model: &mut Model| model.write([7])] {

@@ -69,7 +69,9 @@ impl Phase {
     pub fn applies_to(self, engine: EngineName) -> bool {
         engine == EngineName::Latewood
             || match self {
-                Self::GetMany | Self::GetMapped | Self::Shared | Self::Update | Self::Scaling => false,
+                Self::GetMany | Self::GetMapped | Self::Shared | Self::Update | Self::Scaling => {
+                    false
+                }
                 Self::GetCold => engine == EngineName::Redb,
                 Self::Bulk => engine == EngineName::Lmdb,
                 _ => true,

@@ -9,7 +9,20 @@ pub const RATE: &str = "k/s";
 
 /// The rows of a workload's table, by their unit.
 const ROWS: &[(&str, &[&str])] = &[
-    (RATE, &["load", "bulk", "get", "get-many", "get-2t", "get-cold", "get-mapped", "scan10", "scan-all"]),
+    (
+        RATE,
+        &[
+            "load",
+            "bulk",
+            "get",
+            "get-many",
+            "get-2t",
+            "get-cold",
+            "get-mapped",
+            "scan10",
+            "scan-all",
+        ],
+    ),
     (RATE, &["commit1", "commit1-8t", "commit1000", "commit1000-median", "nosync1", "remove"]),
     (RATE, &["ycsb-a", "ycsb-b", "ycsb-c", "ycsb-e", "shared-1t", "shared-2t"]),
     ("÷ raw", &["size", "update-size"]),

@@ -19,7 +19,7 @@ impl Database {
         let snapshot = self.begin_read()?;
         let pages = &snapshot.view.pages;
         let mut owned = Owned(vec![0; (pages.page_limit() as usize).div_ceil(64)]);
-        if let Some(catalog) = snapshot.view.catalog.tree() {
+        if let Some(catalog) = snapshot.catalog()?.tree() {
             catalog.check(pages, |page| owned.claim(page).map_err(Error::from))?;
         }
         for table in snapshot.stored_tables()? {

@@ -18,7 +18,7 @@ use crate::{
 const BATCH: usize = 128;
 
 pub(crate) enum Handle<'t> {
-    Snapshot { view: Arc<View>, table: Box<StoredTable> },
+    Snapshot { view: Arc<View>, table: Arc<StoredTable> },
     Write { txn: &'t WriteTransaction, table: Arc<OpenTable>, access: Access },
     Concurrent { txn: &'t ConcurrentTransaction, draft: Box<Draft> },
 }
@@ -55,7 +55,7 @@ impl<'t> Handle<'t> {
         match self {
             Self::Snapshot { table, .. } => Some(table),
             Self::Write { table, .. } => Some(&table.stored),
-            Self::Concurrent { draft, .. } => draft.base.as_ref(),
+            Self::Concurrent { draft, .. } => draft.base.as_deref(),
         }
     }
 

@@ -42,9 +42,7 @@ impl ConcurrentTransaction {
 
     pub(crate) fn new(db: Database) -> Result<Self> {
         let snapshot = db.shared.conflicts.begin(db.pager()?);
-        let seq = snapshot.seq();
-        let base = ReadTransaction::new(db.clone(), snapshot)
-            .inspect_err(|_| db.shared.conflicts.end(seq))?;
+        let base = ReadTransaction::new(db, snapshot);
         let (drafts, size, is_poisoned, durability) = Default::default();
         Ok(Self { base, drafts, size, is_poisoned, durability })
     }
@@ -106,7 +104,9 @@ impl ConcurrentTransaction {
 
     fn apply(self, mut drafts: Vec<Draft>, mut turn: WriteTransaction) -> Result<()> {
         let view = &self.base.view;
-        if let Err(conflict) = view.db.shared.conflicts.validate(view.pages.seq(), &mut drafts) {
+        if let Err(conflict) =
+            view.db.shared.conflicts.validate(&turn.pages, view.pages.seq(), &mut drafts)
+        {
             // Once the winner is visible, a retry will not lose to it again.
             turn.set_durability(Durability::Buffered);
             turn.commit()?;

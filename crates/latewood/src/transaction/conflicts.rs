@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use latewood_pager::{Mutex, Pager, Seq, Snapshot};
+use latewood_pager::{Mutex, Pager, Seq, Snapshot, Transaction};
 
 use super::Draft;
 use crate::record::{Change, for_each_change};
@@ -53,9 +53,10 @@ impl Conflicts {
         }
     }
 
-    /// Called by the writer before it commits at `seq`.
-    pub(super) fn remember(&self, pager: &Pager, seq: Seq, footprint: Footprint) {
-        let mut history = self.0.lock();
+    /// Called by the writer before it commits.
+    pub(super) fn remember(&self, pager: &Pager, writer: &Transaction, footprint: Footprint) {
+        let (mut history, seq) = (self.0.lock(), writer.seq());
+        history.forget_failed(writer);
         // A transaction that begins now still misses the commits that are not visible yet.
         let seen_by_all =
             history.open.keys().next().copied().unwrap_or_else(|| pager.visible_seq());
@@ -83,12 +84,18 @@ impl Conflicts {
     }
 
     /// Called by the writer: fails if a commit after `since` wrote anything that `drafts` read.
-    pub(super) fn validate(&self, since: Seq, drafts: &mut [Draft]) -> Result<()> {
+    pub(super) fn validate(
+        &self,
+        writer: &Transaction,
+        since: Seq,
+        drafts: &mut [Draft],
+    ) -> Result<()> {
         let conflict = |table: &str| Err(Error::Conflict { table: table.into() });
         drafts.iter_mut().for_each(|draft| draft.reads.get_mut().sort());
         let reads: BTreeMap<_, _> =
             drafts.iter_mut().map(|draft| (&*draft.name, &*draft.reads.get_mut())).collect();
-        let history = self.0.lock();
+        let mut history = self.0.lock();
+        history.forget_failed(writer);
         for (&name, _) in reads.iter().filter(|(_, reads)| !reads.is_empty()) {
             if history.tables.get(name).is_some_and(|&last| last > since) {
                 return conflict(name);
@@ -110,10 +117,38 @@ impl Conflicts {
 }
 
 impl History {
+    /// A commit that was remembered and then failed is later than the one that `writer` builds on.
+    fn forget_failed(&mut self, writer: &Transaction) {
+        let latest = writer.base_seq();
+        while self.records.back().is_some_and(|&(seq, _)| seq > latest) {
+            self.bytes -=
+                self.records.pop_back().map_or(0, |(_, record)| record.len() + RECORD_OVERHEAD);
+        }
+        self.tables.values_mut().for_each(|last| *last = latest.min(*last));
+    }
+
     fn note_table(&mut self, name: &str, seq: Seq) {
         match self.tables.get_mut(name) {
             Some(last) => *last = seq.max(*last),
             None => _ = self.tables.insert(name.into(), seq),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Database, TableDef};
+
+    #[test]
+    fn a_commit_that_failed_conflicts_with_nothing() -> Result<()> {
+        let db = Database::in_memory()?;
+        let failing = db.begin_write()?;
+        let footprint = Footprint::Tables(["numbers".to_owned()].into());
+        db.shared.conflicts.remember(db.pager()?, &failing.pages, footprint);
+        drop(failing);
+        let txn = db.begin_concurrent()?;
+        txn.open_table(TableDef::<u8, u8>::new("numbers"))?.insert(1, 1)?;
+        txn.commit()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::sync::Arc;
 
 use latewood_pager::{Mutex, ReadPages, Snapshot};
 use latewood_tree::Mode;
@@ -20,7 +21,7 @@ pub(crate) struct Draft {
     pub name: String,
     pub schema: Schema,
     /// The table in the snapshot, if it was there.
-    pub base: Option<StoredTable>,
+    pub base: Option<Arc<StoredTable>>,
     pub writes: Writes,
     /// How many entries the writes add.
     pub growth: i64,
@@ -28,7 +29,7 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    pub(super) fn new(name: &str, base: Option<StoredTable>, requested: &Schema) -> Self {
+    pub(super) fn new(name: &str, base: Option<Arc<StoredTable>>, requested: &Schema) -> Self {
         let schema = base.as_ref().map_or(requested, |table| &table.schema).clone();
         Self {
             name: name.into(),

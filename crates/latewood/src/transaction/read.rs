@@ -1,9 +1,10 @@
 //! Snapshots.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use latewood_pager::{ReadPages, Snapshot};
+use latewood_pager::{Mutex, ReadPages, Snapshot};
 
 use crate::catalog::{Catalog, StoredTable, not_found};
 use crate::table::Handle;
@@ -23,15 +24,17 @@ pub struct ReadTransaction {
 
 pub(crate) struct View {
     pub pages: Snapshot,
-    pub catalog: Catalog,
     /// Last, so that the snapshot is gone by the time the database closes.
     pub db: Database,
 }
 
+/// The tables of a commit that have been looked up: a short transaction would otherwise spend most
+/// of its time in the catalog.
+type FoundTables = Mutex<BTreeMap<String, Arc<StoredTable>>>;
+
 impl ReadTransaction {
-    pub(crate) fn new(db: Database, pages: Snapshot) -> Result<Self> {
-        let catalog = Catalog::from_root(pages.root(), pages.page_size())?;
-        Ok(Self { view: Arc::new(View { pages, catalog, db }) })
+    pub(crate) fn new(db: Database, pages: Snapshot) -> Self {
+        Self { view: Arc::new(View { pages, db }) }
     }
 
     /// Opens a table, which keeps the snapshot alive. `&[u8]` can stand for any stored type.
@@ -55,7 +58,7 @@ impl ReadTransaction {
         if !table.schema.can_be_read_as(&requested) {
             return Err(table.mismatch(requested));
         }
-        Ok(Handle::Snapshot { view: Arc::clone(&self.view), table: Box::new(table) })
+        Ok(Handle::Snapshot { view: Arc::clone(&self.view), table })
     }
 
     /// Every table and multimap, in the order of their names.
@@ -65,7 +68,7 @@ impl ReadTransaction {
 
     /// The table or multimap with this name, if there is one.
     pub fn table_info(&self, name: &str) -> Result<Option<TableInfo>> {
-        Ok(self.find(name)?.as_ref().map(StoredTable::info))
+        Ok(self.find(name)?.map(|table| table.info()))
     }
 
     /// The work done through this snapshot.
@@ -73,12 +76,22 @@ impl ReadTransaction {
         Counters::new(self.view.pages.counters())
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<Option<StoredTable>> {
-        self.view.catalog.get(&self.view.pages, name)
+    pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
+        let found = self.view.pages.memo::<FoundTables>();
+        if let Some(table) = found.lock().get(name) {
+            return Ok(Some(Arc::clone(table)));
+        }
+        let table = self.catalog()?.get(&self.view.pages, name)?.map(Arc::new);
+        found.lock().extend(table.clone().map(|table| (name.to_owned(), table)));
+        Ok(table)
+    }
+
+    pub(crate) fn catalog(&self) -> Result<Catalog> {
+        Catalog::from_root(self.view.pages.root(), self.view.pages.page_size())
     }
 
     pub(crate) fn stored_tables(&self) -> Result<Vec<StoredTable>> {
-        self.view.catalog.list(&self.view.pages)
+        self.catalog()?.list(&self.view.pages)
     }
 
     pub(crate) fn table_stats(&self) -> Result<Vec<TableStats>> {

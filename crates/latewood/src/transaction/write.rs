@@ -101,13 +101,13 @@ impl WriteTransaction {
         let (pager, conflicts) = (self.db.pager()?, &self.db.shared.conflicts);
         let record = self.recorder.into_inner().finish();
         let committed = if !self.is_logged.into_inner() {
-            conflicts.remember(pager, self.pages.seq(), Footprint::Tables(changed));
+            conflicts.remember(pager, &self.pages, Footprint::Tables(changed));
             self.pages.commit_by_checkpoint(&catalog.root())
         } else if record.is_empty() {
             self.pages.commit_unchanged(self.durability)
         } else {
             let record = Arc::new(record);
-            conflicts.remember(pager, self.pages.seq(), Footprint::Keys(Arc::clone(&record)));
+            conflicts.remember(pager, &self.pages, Footprint::Keys(Arc::clone(&record)));
             self.pages.commit_logged(&catalog.root(), &record, self.durability)
         };
         Ok(committed?)

@@ -123,7 +123,7 @@ impl Cache {
             return Ok(false);
         };
         // Unpublish first and look second: a reader or writer does the opposite, so one of us notices.
-        let withdrawal = self.published.at(page.get()).withdraw(frame);
+        let withdrawal = self.published.withdraw(page, frame);
         if self.pool.hazards.protected().any(|held| held == frame) || self.latch(page).is_held() {
             withdrawal.undo();
             return Ok(false);

@@ -3,8 +3,9 @@
 //! Each old version is filed under the newest live commit that sees it. When that commit goes, the
 //! version passes to the next older one, or is dropped if it was born after that.
 
+use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Cache;
 use crate::PageId;
@@ -25,12 +26,13 @@ pub(crate) struct Commit {
     pub cache: Arc<Cache>,
     pub seq: Seq,
     pub summary: Summary,
+    pub memo: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Commit {
     pub(crate) fn new(cache: Arc<Cache>, seq: Seq, summary: Summary) -> Arc<Self> {
         cache.history.lock().insert(seq, Vec::new());
-        Arc::new(Self { cache, seq, summary })
+        Arc::new(Self { cache, seq, summary, memo: OnceLock::new() })
     }
 
     /// The commit after this one, which replaced the versions in `superseded`.

@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::pool::prefetch_page;
-use super::versions::Published;
 use super::{Cache, PageRef};
 use crate::ids::{Seq, Slot};
 use crate::storage::Mapping;
@@ -22,16 +21,16 @@ pub(crate) struct Mapped {
 
 impl Cache {
     #[inline]
-    pub(super) fn verified_bytes(&self, published: &Published) -> Option<NonNull<[u8]>> {
+    pub(super) fn verified_bytes(&self, page: PageId) -> Option<NonNull<[u8]>> {
         let mapping = &self.mapped.as_ref()?.mapping;
-        let slot = Some(published.mapped.load(Acquire)).filter(|&slot| slot != 0)?;
+        let slot = Some(self.published.mapped(page).load(Acquire)).filter(|&slot| slot != 0)?;
         mapping.page(self.geometry.offset(Slot(slot)), self.geometry.page_size())
     }
 
     /// The head, for a caller that holds a commit, if it has been verified.
     #[inline]
-    pub(super) fn read_verified(&self, published: &Published) -> Option<PageRef<'_>> {
-        let bytes = self.verified_bytes(published)?;
+    pub(super) fn read_verified(&self, page: PageId) -> Option<PageRef<'_>> {
+        let bytes = self.verified_bytes(page)?;
         prefetch_page(bytes);
         // SAFETY: the slot was published while every live commit saw its version, and is withdrawn
         // before any later commit can see another. So the caller's commit sees it.
@@ -52,7 +51,7 @@ impl Cache {
         (self.validator)(&found).map_err(|cause| Error::damaged_page(page, cause))?;
         let mut chunk = self.chunk_of(page)?;
         if chunk.only_copy(page, seq) == Some(location) {
-            self.published.at(page.get()).mapped.store(location.slot.0, Release);
+            self.published.mapped(page).store(location.slot.0, Release);
         }
         Ok(Some(found))
     }

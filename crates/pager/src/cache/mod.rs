@@ -19,6 +19,7 @@ mod hazards;
 mod history;
 mod mapped;
 mod pool;
+mod published;
 mod read;
 mod sparse;
 mod versions;
@@ -32,9 +33,10 @@ pub(crate) use self::history::{Commit, OldVersion};
 pub(crate) use self::mapped::Mapped;
 use self::pool::Pool;
 pub(crate) use self::pool::{Blank, Frame};
+use self::published::Published;
 pub use self::read::PageRef;
 use self::sparse::Sparse;
-use self::versions::{Chunk, Published};
+use self::versions::Chunk;
 pub(crate) use self::versions::{Contents, Home};
 use crate::counters::Tally;
 use crate::disk::Disk;
@@ -60,7 +62,7 @@ pub(crate) struct Cache {
     validator: Validator,
     mapped: Option<Mapped>,
     chunks: Sparse<OnceLock<Box<Mutex<Chunk>>>>,
-    published: Sparse<Published>,
+    published: Published,
     latches: Sparse<Latch>,
     history: Mutex<History>,
 }
@@ -85,7 +87,7 @@ impl Cache {
             validator: settings.validator,
             mapped,
             chunks: Sparse::new(),
-            published: Sparse::new(),
+            published: Published::new(),
             latches: Sparse::new(),
             history: Mutex::default(),
         })

@@ -22,8 +22,8 @@ const MIN_FRAMES: usize = 16;
 /// Frames beyond the budget, used only while every other is pinned.
 const EMERGENCY_FRAMES: usize = 2 * Hazards::MOST;
 
-/// A search reads little of a page larger than this, so the rest is not prefetched.
-const PREFETCH_BYTES: usize = 4096;
+/// Enough for the slots of a 4 KiB node. Fetching all of it takes longer than a second wait for one cell.
+const PREFETCH_BYTES: usize = 1536;
 
 const MAX_HEAT: u8 = 3;
 
@@ -147,6 +147,7 @@ impl Pool {
 
     #[inline]
     pub(crate) fn prefetch(&self, frame: Frame) {
+        platform::prefetch_item(self.label(frame));
         prefetch_page(self.bytes(frame));
     }
 

@@ -12,7 +12,8 @@ use super::{Blank, Cache, Frame, Home, Token};
 use crate::counters::Tally;
 use crate::format::Location;
 use crate::ids::Seq;
-use crate::sync::{AtomicU32, SharedLatch, fence_after_latching};
+use crate::platform::prefetch_item;
+use crate::sync::{AtomicU32, Latch, SharedLatch, fence_after_latching};
 use crate::{Counter, Error, PageId, Place, Result};
 
 /// The bytes of a page, which neither change nor move while this lives.
@@ -82,9 +83,8 @@ impl Cache {
     /// The version of `page` that the live commit `seq` sees.
     #[inline]
     pub(crate) fn read(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
-        let published = self.published.at(page.get());
-        let found = self.read_published(&published.head, |label| label.born() <= seq);
-        match found.or_else(|| self.read_verified(published)) {
+        let found = self.read_published(self.published.head(page), |label| label.born() <= seq);
+        match found.or_else(|| self.read_verified(page)) {
             Some(found) => Ok(found),
             None => self.read_older_or_absent(page, seq, tally),
         }
@@ -109,7 +109,7 @@ impl Cache {
 
     #[cold]
     fn read_older_or_absent(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
-        let previous = &self.published.at(page.get()).previous;
+        let previous = self.published.previous(page);
         if let Some(found) =
             self.read_published(previous, |label| (label.born()..label.died()).contains(&seq))
         {
@@ -140,10 +140,9 @@ impl Cache {
     #[inline]
     pub(crate) fn latched_frame(&self, page: PageId, tally: &Tally) -> Result<Frame> {
         fence_after_latching();
-        let Some(frame) = Frame::from_word(self.published.at(page.get()).head.load(SeqCst)) else {
+        let Some(frame) = Frame::from_word(self.published.head(page).load(SeqCst)) else {
             return self.with_frame(page, Seq::NEWEST, tally, |frame| frame);
         };
-        self.pool.prefetch(frame);
         self.pool.label(frame).warm();
         Ok(frame)
     }
@@ -178,11 +177,29 @@ impl Cache {
         Ok(if has_share { found } else { PageRef::copy_of(&found) })
     }
 
+    /// Starts to load the words that say where `page` is, which `prefetch` would wait for.
+    #[inline]
+    pub(crate) fn expect(&self, page: PageId) {
+        prefetch_item(self.published.head(page));
+        if self.mapped.is_some() {
+            prefetch_item(self.published.mapped(page));
+        }
+    }
+
+    /// The latch of `page`. Taking it holds up later loads, so the page is sent for first.
+    #[inline]
+    pub(crate) fn approach(&self, page: PageId) -> &Latch {
+        let latch = self.latch(page);
+        prefetch_item(latch);
+        self.prefetch(page);
+        latch
+    }
+
+    #[inline]
     pub(crate) fn prefetch(&self, page: PageId) {
-        let published = self.published.at(page.get());
-        if let Some(frame) = Frame::from_word(published.head.load(Relaxed)) {
+        if let Some(frame) = Frame::from_word(self.published.head(page).load(Relaxed)) {
             self.pool.prefetch(frame);
-        } else if let Some(bytes) = self.verified_bytes(published) {
+        } else if let Some(bytes) = self.verified_bytes(page) {
             prefetch_page(bytes);
         }
     }

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Release, SeqCst};
 use super::{Blank, Cache, Frame, OldVersion};
 use crate::format::{Entry, Location, Node};
 use crate::ids::{Seq, Slot};
-use crate::sync::{AtomicU32, Mutex, MutexGuard};
+use crate::sync::{Mutex, MutexGuard};
 use crate::{Error, PageId, Result};
 
 /// Where a version's bytes are when they are not in a frame.
@@ -52,32 +52,6 @@ impl Version {
 pub(crate) enum Contents<'a> {
     Bytes(Blank<'a>),
     Unused { next: Option<PageId> },
-}
-
-/// The frames of a page's newest version and of one older, for use without a lock. They change
-/// only under the chunk's lock.
-#[derive(Default)]
-pub(super) struct Published {
-    pub head: AtomicU32,
-    pub previous: AtomicU32,
-    /// The head's slot, once it has been verified in the map of the file and every snapshot sees it.
-    pub mapped: AtomicU32,
-}
-
-pub(super) struct Withdrawal<'a>(Option<&'a AtomicU32>, Frame);
-
-impl Withdrawal<'_> {
-    pub(super) fn undo(&self) {
-        self.0.inspect(|word| word.store(self.1.word(), SeqCst));
-    }
-}
-
-impl Published {
-    pub(super) fn withdraw(&self, frame: Frame) -> Withdrawal<'_> {
-        let word =
-            [&self.head, &self.previous].into_iter().find(|word| word.load(SeqCst) == frame.word());
-        Withdrawal(word.inspect(|word| word.store(0, SeqCst)), frame)
-    }
 }
 
 struct Page {
@@ -198,7 +172,7 @@ impl Cache {
             Contents::Unused { next } => (None, Home::Unused { next }),
         };
         chunk.newest = chunk.newest.max(born);
-        self.published.at(page.get()).mapped.store(0, Release);
+        self.published.mapped(page).store(0, Release);
         let old = std::mem::replace(&mut chunk.page(page).head, Version { born, frame, home });
         let is_kept = keep(old.born);
         if is_kept {
@@ -214,11 +188,11 @@ impl Cache {
 
     /// Publishes the head or, if it has `died`, an older version.
     pub(super) fn publish(&self, page: PageId, frame: Option<Frame>, died: Option<Seq>) {
-        let published = self.published.at(page.get());
         if let Some((frame, died)) = frame.zip(died) {
             self.pool.label(frame).set_died(died);
         }
-        let word = if died.is_some() { &published.previous } else { &published.head };
+        let word =
+            if died.is_some() { self.published.previous(page) } else { self.published.head(page) };
         word.store(frame.map_or(0, Frame::word), SeqCst);
     }
 
@@ -254,7 +228,7 @@ impl Cache {
     fn replace_head(&self, chunk: &mut Chunk, page: PageId, head: Version) {
         let abandoned = std::mem::replace(&mut chunk.page(page).head, head);
         self.publish(page, head.frame, None);
-        self.published.at(page.get()).previous.store(0, SeqCst);
+        self.published.previous(page).store(0, SeqCst);
         self.discard(chunk, page, abandoned);
     }
 
@@ -267,7 +241,7 @@ impl Cache {
 
     fn discard(&self, chunk: &mut Chunk, page: PageId, version: Version) {
         if let Some(frame) = version.frame {
-            self.published.at(page.get()).withdraw(frame);
+            self.published.withdraw(page, frame);
             self.pool.retire(frame);
         }
         if let Some(slot) =

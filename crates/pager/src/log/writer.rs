@@ -22,6 +22,8 @@ pub(crate) struct Log {
     /// Extents to use after `position.next_extent`. They are kept rather than freed, since the
     /// free space that checkpoints leave is too scattered to give new ones.
     spare: VecDeque<Extent>,
+    /// Extents that have been taken, and are to be cleared before their first use.
+    unwritten: Vec<Extent>,
     /// Bytes used since a checkpoint last began.
     grown: u64,
     buffer: Vec<u8>,
@@ -43,6 +45,7 @@ impl Log {
             synced: position.lsn,
             filled: filled.into(),
             spare: VecDeque::new(),
+            unwritten: Vec::new(),
             grown: 0,
             buffer: Vec::new(),
         }
@@ -75,6 +78,10 @@ impl Log {
             (record.div_ceil(BLOCK as usize - HEADER) as u64 + 2) * BLOCK + self.position.offset;
         let (mut extent, mut next) = (self.position.extent, self.position.next_extent);
         for ahead in 0.. {
+            if self.unwritten.contains(&extent) {
+                disk.clear(extent.start()..extent.end())?;
+                self.unwritten.retain(|&other| other != extent);
+            }
             disk.grow_to(extent.end())?;
             if needed <= extent.len() {
                 break;
@@ -83,7 +90,9 @@ impl Log {
             if ahead == self.spare.len() {
                 let size = extent_size(2 * next.len(), self.geometry, self.limit);
                 let slots = space.lock().take_run(disk, self.geometry.slots(size))?;
-                self.spare.push_back(Extent::of_slots(slots, self.geometry));
+                let taken = Extent::of_slots(slots, self.geometry);
+                self.spare.push_back(taken);
+                self.unwritten.push(taken);
             }
             (extent, next) = (next, self.spare[ahead]);
         }
@@ -92,6 +101,7 @@ impl Log {
 
     /// Frees the extents that nothing refers to, for a checkpoint that has more need of them.
     pub(crate) fn give_up_spare(&mut self, disk: &Disk, space: &Mutex<Space>) {
+        self.unwritten.retain(|extent| !self.spare.contains(extent));
         let mut space = space.lock();
         for slot in self.spare.drain(..).flat_map(|extent| extent.slots(self.geometry)) {
             space.release(disk, Slot(slot as u32));

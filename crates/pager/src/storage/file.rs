@@ -73,6 +73,10 @@ impl Storage for FileStorage {
         self.file.set_len(size)
     }
 
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        platform::allocate(&self.file, self.size()?..size)
+    }
+
     fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }

@@ -38,6 +38,13 @@ pub trait Storage: Send + Sync + 'static {
     /// Grows or shrinks to `size` bytes. New bytes may hold anything.
     fn resize(&self, size: u64) -> io::Result<()>;
 
+    /// Grows to `size` bytes, and sets the room for them aside without writing it. New bytes may hold
+    /// anything. If this fails, as it does by default, zeros are written instead.
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        let _ = size;
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     /// Makes every completed write and resize survive a power cut.
     fn sync(&self) -> io::Result<()>;
 }

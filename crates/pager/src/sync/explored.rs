@@ -223,3 +223,8 @@ unsafe impl lock_api::RawMutex for RawRwLock {
         unsafe { self.unlock_exclusive() }
     }
 }
+
+/// The explorer has no clock, and may run any thread at any point anyway.
+pub(crate) fn linger(is_worthwhile: impl Fn() -> bool) {
+    is_worthwhile();
+}

@@ -94,6 +94,10 @@ impl Gate {
         Pass(Arc::clone(&self.0))
     }
 
+    pub(crate) fn is_occupied(&self) -> bool {
+        self.0.is_held()
+    }
+
     pub(crate) fn enter_within(&self, timeout: Duration) -> Option<Pass> {
         self.0.0.try_lock_exclusive_for(timeout).then(|| Pass(Arc::clone(&self.0)))
     }

@@ -16,8 +16,8 @@ pub(crate) use self::latch::{
 };
 pub use self::primitives::Mutex;
 pub(crate) use self::primitives::{
-    AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, scheduling_point,
-    stripe, thread,
+    AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, linger,
+    scheduling_point, stripe, thread,
 };
 
 /// How many threads can each have a stripe to themselves.

@@ -2,6 +2,7 @@
 
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 pub(crate) use std::thread;
+use std::time::{Duration, Instant};
 
 pub use parking_lot::Mutex;
 pub(crate) use parking_lot::{Condvar, MutexGuard, RawRwLock, RwLock};
@@ -11,6 +12,15 @@ use super::STRIPES;
 /// Marks a system call whose order among other threads' calls matters.
 #[inline]
 pub(crate) fn scheduling_point() {}
+
+/// Lets other threads run while `is_worthwhile`, for about as long as a fast disk takes to sync.
+pub(crate) fn linger(is_worthwhile: impl Fn() -> bool) {
+    const LONGEST: Duration = Duration::from_micros(150);
+    let mut since = None;
+    while is_worthwhile() && since.get_or_insert_with(Instant::now).elapsed() < LONGEST {
+        thread::yield_now();
+    }
+}
 
 /// A small number for this thread, below [`STRIPES`]. Data indexed by it is rarely contended,
 /// but must stay correct if it is.

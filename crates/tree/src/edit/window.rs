@@ -5,7 +5,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use latewood_pager::{Counter, PageId, PageMut};
+use latewood_pager::{Counter, PageId, PageMut, ReadPages};
 use smallvec::SmallVec;
 
 use super::{Draft, Edit, Frame};
@@ -74,11 +74,14 @@ impl<'o> Edit<'o> {
     ) -> Result<Window<'o>> {
         let level = parent.level() - 1;
         let mut window = Window::new(level, slots.clone());
+        slots.clone().for_each(|slot| self.op.prefetch(parent.child(slot)));
         let mut starts_slot = SmallVec::<[Option<usize>; 6]>::new();
         for slot in slots.clone() {
             let is_pair = parent.flag() == Some(slot);
             let page = self.latch(parent.child(slot), Kind::Node, Some(level))?;
             let link = self.pair_link(&page, is_pair)?;
+            let node = Node::new(&page);
+            node.prefetch_cells(0..node.count());
             window.pages.push(page);
             starts_slot.push(Some(slot));
             if let Some(link) = link {

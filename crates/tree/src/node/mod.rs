@@ -21,7 +21,7 @@ use latewood_pager::{PageId, PageRef, ReadPages};
 pub(crate) use search::{common_prefix_len, compare};
 pub(crate) use validate::ensure;
 pub use validate::validate;
-pub(crate) use write::{Header, NodeMut};
+pub(crate) use write::{Header, NodeMut, Packed};
 
 use crate::error::{Result, damaged};
 
@@ -236,6 +236,17 @@ impl<'a> Node<'a> {
         parts
     }
 
+    /// Writes a whole key and then its value to the start of `out`, and may write over what follows.
+    #[inline(always)]
+    pub(crate) fn copy_entry(&self, index: usize, out: &mut [u8]) -> Parts {
+        let (parts, prefix_len) = (self.parts(index), self.prefix.len());
+        copy_loosely(out, &self.bytes[HEADER_LEN..], prefix_len);
+        out[prefix_len..][..HEAD_LEN].copy_from_slice(&self.head(index).to_be_bytes());
+        let out = &mut out[prefix_len + parts.suffix_len.min(HEAD_LEN)..];
+        copy_loosely(out, &self.bytes[parts.rest.start..], parts.value.end - parts.rest.start);
+        parts
+    }
+
     pub(crate) fn key(&self, index: usize) -> Vec<u8> {
         let mut key = self.prefix.to_vec();
         self.append_suffix(index, false, &mut key);
@@ -276,6 +287,31 @@ pub(crate) fn read<P: ReadPages + ?Sized>(
     let page = pages.read(id)?;
     expect(&page, id, kind, level)?;
     Ok(page)
+}
+
+/// How much [`copy_loosely`] writes when it can.
+pub(crate) const LOOSE_COPY: usize = 48;
+
+/// Copies the first `len` bytes, and perhaps more: a fixed length needs no call and no branch on `len`.
+#[inline(always)]
+fn copy_loosely(to: &mut [u8], from: &[u8], len: usize) {
+    match (to.first_chunk_mut::<LOOSE_COPY>(), from.first_chunk()) {
+        (Some(to), Some(from)) if len <= LOOSE_COPY => *to = *from,
+        _ => to[..len].copy_from_slice(&from[..len]),
+    }
+}
+
+/// Whether, for keys of these lengths, each byte that the prefix grows by takes one off every cell.
+#[inline]
+pub(crate) fn costs_fall_evenly(
+    (shortest, longest): (usize, usize),
+    from: usize,
+    to: usize,
+) -> bool {
+    from == to
+        || from < to
+            && shortest >= to + HEAD_LEN
+            && (longest < from + SHORT_SUFFIX || shortest >= to + SHORT_SUFFIX)
 }
 
 /// The first four bytes of a suffix, padded with zeros, as an integer that sorts as they do.

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use super::{HEAD_LEN, HINTS, HINTS_AT, Node, head_of, hint_stride};
 
@@ -9,13 +10,23 @@ impl Node<'_> {
     /// Like `slice::binary_search`: the cell with this key, or where it would go.
     #[inline]
     pub(crate) fn search(&self, key: &[u8]) -> Result<usize, usize> {
+        let ties = self.ties(key);
+        if ties.len() > 2 {
+            self.prefetch_cells(ties.clone());
+        }
+        self.search_ties(key, ties)
+    }
+
+    /// The cells that their heads cannot tell from `key`; if none, an empty range where it would go.
+    #[inline(always)]
+    pub(crate) fn ties(&self, key: &[u8]) -> Range<usize> {
         let shared = common_prefix_len(key, self.prefix);
         if shared < self.prefix.len() {
             let is_below = key.get(shared) < self.prefix.get(shared);
-            return Err(if is_below { 0 } else { self.count() });
+            let gap = if is_below { 0 } else { self.count() };
+            return gap..gap;
         }
-        let suffix = &key[shared..];
-        let head = head_of(suffix);
+        let head = head_of(&key[shared..]);
 
         let (mut below, mut not_above) = (0_u32, 0_u32);
         for hint in self.header[HINTS_AT..].as_chunks::<HEAD_LEN>().0 {
@@ -36,12 +47,24 @@ impl Node<'_> {
             }
             ties => ties.len().min(1),
         };
-        self.search_ties(suffix, start + skipped, start + skipped + ties)
+        start + skipped..start + skipped + ties
     }
 
-    /// Searches the cells whose heads all equal that of `suffix`.
+    /// A search of cells would otherwise wait for memory at each of its steps.
+    #[inline]
+    pub(crate) fn prefetch_cells(&self, cells: Range<usize>) {
+        const MOST_BYTES: usize = 4096;
+        let bytes = &self.bytes[self.cell_end(cells.end)..self.cell_end(cells.start)];
+        if bytes.len() <= MOST_BYTES {
+            latewood_pager::prefetch(bytes);
+        }
+    }
+
+    /// Finishes the search for `key` among its [`ties`](Self::ties).
     #[inline(always)]
-    fn search_ties(&self, suffix: &[u8], mut low: usize, mut high: usize) -> Result<usize, usize> {
+    pub(crate) fn search_ties(&self, key: &[u8], ties: Range<usize>) -> Result<usize, usize> {
+        let Range { start: mut low, end: mut high } = ties;
+        let suffix = key.get(self.prefix.len()..).unwrap_or_default();
         let wanted = (suffix.get(HEAD_LEN..).unwrap_or_default(), suffix.len());
         while low < high {
             let middle = (low + high) / 2;

@@ -6,8 +6,8 @@ use latewood_pager::PageId;
 
 use super::{
     CHILD_LEN, COUNT_AT, Cell, FIRST_AT, HEAD_LEN, HEADER_LEN, HINTS, HINTS_AT, KIND_AT, Kind,
-    LEVEL_AT, LINK_AT, MARK_AT, Node, OFFSET_LEN, PREFIX_LEN_AT, SHORT_SUFFIX, SLOT_LEN, head_of,
-    hint_stride, read_u16, read_u32, write_id,
+    LEVEL_AT, LINK_AT, MARK_AT, Node, OFFSET_LEN, PREFIX_LEN_AT, SHORT_SUFFIX, SLOT_LEN,
+    copy_loosely, head_of, hint_stride, read_u16, read_u32, write_id,
 };
 
 /// What a fresh page starts with. Its link and mark are set afterwards.
@@ -23,21 +23,32 @@ impl Header {
     pub(crate) const OVERFLOW: Header = Header { kind: Kind::Overflow, ..Header::LEAF };
 }
 
+/// A cell whose key and value lie together at the start of `bytes`.
+pub(crate) struct Packed<'a> {
+    pub(crate) bytes: &'a [u8],
+    pub(crate) key_len: usize,
+    pub(crate) value_len: usize,
+    pub(crate) is_blob: bool,
+    pub(crate) child: Option<PageId>,
+}
+
 /// A writable view of a node or an overflow page.
 pub(crate) struct NodeMut<'a>(pub(crate) &'a mut [u8]);
 
 impl NodeMut<'_> {
     /// Replaces the whole page with no cells.
     pub(crate) fn clear(&mut self, header: Header) {
-        self.fill(header, &[], std::iter::empty());
+        self.fill(header, &[], 0, std::iter::empty());
     }
 
-    /// Replaces the whole page with `cells`, whose keys all start with `prefix`.
+    /// Replaces the whole page with `cells`, whose keys all start with `prefix`, and which
+    /// `cost` so much together.
     pub(crate) fn fill<'c>(
         &mut self,
         header: Header,
         prefix: &[u8],
-        cells: impl ExactSizeIterator<Item = Cell<'c>>,
+        cost: usize,
+        cells: impl ExactSizeIterator<Item = Packed<'c>> + DoubleEndedIterator,
     ) {
         self.0[..HEADER_LEN].fill(0);
         self.0[KIND_AT] = header.kind as u8;
@@ -46,7 +57,34 @@ impl NodeMut<'_> {
         self.write_u16(PREFIX_LEN_AT, prefix.len());
         self.write_u16(COUNT_AT, cells.len());
         self.0[HEADER_LEN..][..prefix.len()].copy_from_slice(prefix);
-        self.write_cells(0, self.0.len(), cells);
+
+        let (page_size, slots_len) = (self.0.len(), cells.len() * SLOT_LEN);
+        let (slots, rest) = self.0[HEADER_LEN + prefix.len()..].split_at_mut(slots_len);
+        let (heads, offsets) = slots.split_at_mut(cells.len() * HEAD_LEN);
+        let slots = heads.as_chunks_mut().0.iter_mut().zip(offsets.as_chunks_mut().0);
+        let free = rest.len() + slots_len - cost;
+        let mut out = &mut rest[free..];
+        // Last cell first, which is upwards, so that each overwrites what the one before wrote in excess.
+        for (cell, (head, offset)) in cells.zip(slots).rev() {
+            let suffix_len = cell.key_len.saturating_sub(prefix.len());
+            let (suffix, in_head) =
+                (&cell.bytes[cell.key_len - suffix_len..], suffix_len.min(HEAD_LEN));
+            *head = head_of(&suffix[..in_head]).to_le_bytes();
+            *offset = ((page_size - out.len()) as u16).to_le_bytes();
+            let mut len = encode_tag(out, suffix_len, cell.is_blob);
+            copy_loosely(
+                &mut out[len..],
+                &suffix[in_head..],
+                suffix_len - in_head + cell.value_len,
+            );
+            len += suffix_len - in_head + cell.value_len;
+            if header.level > 0 {
+                write_id(out, len, cell.child);
+                len += CHILD_LEN;
+            }
+            out = &mut out[len..];
+        }
+        self.write_hints();
     }
 
     /// Replaces the cells in `old` with `new`, whose keys all start with the node's prefix.
@@ -126,8 +164,13 @@ impl NodeMut<'_> {
             self.write_u16(offsets + index * OFFSET_LEN, start);
             end = start;
         }
+        self.write_hints();
+    }
 
-        let stride = hint_stride(count);
+    #[inline]
+    fn write_hints(&mut self) {
+        let heads = HEADER_LEN + read_u16(self.0, PREFIX_LEN_AT);
+        let stride = hint_stride(read_u16(self.0, COUNT_AT));
         for hint in 0..HINTS {
             let sampled = heads + (hint + 1) * stride * HEAD_LEN;
             let head = if stride == 0 { 0 } else { read_u32(self.0, sampled) };
@@ -165,14 +208,8 @@ impl NodeMut<'_> {
 
 #[inline(always)]
 fn encode_cell(out: &mut [u8], suffix: &[u8], cell: &Cell, interior: bool) {
-    let tag = suffix.len() << 1 | usize::from(cell.value.is_blob);
-    let out = if suffix.len() < SHORT_SUFFIX {
-        out[0] = tag as u8;
-        &mut out[1..]
-    } else {
-        out[..2].copy_from_slice(&[tag as u8 | 0x80, (tag >> 7) as u8]);
-        &mut out[2..]
-    };
+    let tag_len = encode_tag(out, suffix.len(), cell.value.is_blob);
+    let out = &mut out[tag_len..];
     let rest = suffix.get(HEAD_LEN..).unwrap_or_default();
     let (key_out, out) = out.split_at_mut(rest.len());
     key_out.copy_from_slice(rest);
@@ -180,4 +217,16 @@ fn encode_cell(out: &mut [u8], suffix: &[u8], cell: &Cell, interior: bool) {
     if interior {
         write_id(out, out.len() - CHILD_LEN, cell.child);
     }
+}
+
+/// Returns the tag's length.
+#[inline(always)]
+fn encode_tag(out: &mut [u8], suffix_len: usize, is_blob: bool) -> usize {
+    let tag = suffix_len << 1 | usize::from(is_blob);
+    if suffix_len < SHORT_SUFFIX {
+        out[0] = tag as u8;
+        return 1;
+    }
+    out[..2].copy_from_slice(&[tag as u8 | 0x80, (tag >> 7) as u8]);
+    2
 }

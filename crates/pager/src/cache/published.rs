@@ -1,0 +1,58 @@
+//! Where to find a page without a lock. These words change only under the lock of the page's chunk.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::Frame;
+use super::sparse::Sparse;
+use crate::PageId;
+use crate::sync::AtomicU32;
+
+pub(super) struct Published {
+    /// Apart from the rest, because every read waits for one: the denser, the likelier to be cached.
+    heads: Sparse<AtomicU32>,
+    others: Sparse<Others>,
+}
+
+#[derive(Default)]
+struct Others {
+    previous: AtomicU32,
+    mapped: AtomicU32,
+}
+
+impl Published {
+    pub(super) fn new() -> Self {
+        Self { heads: Sparse::new(), others: Sparse::new() }
+    }
+
+    /// The frame of the newest version, or 0.
+    #[inline]
+    pub(super) fn head(&self, page: PageId) -> &AtomicU32 {
+        self.heads.at(page.get())
+    }
+
+    /// The frame of one older version, or 0.
+    pub(super) fn previous(&self, page: PageId) -> &AtomicU32 {
+        &self.others.at(page.get()).previous
+    }
+
+    /// The head's slot, once it has been verified in the map of the file and every snapshot sees it.
+    #[inline]
+    pub(super) fn mapped(&self, page: PageId) -> &AtomicU32 {
+        &self.others.at(page.get()).mapped
+    }
+
+    pub(super) fn withdraw(&self, page: PageId, frame: Frame) -> Withdrawal<'_> {
+        let word = [self.head(page), self.previous(page)]
+            .into_iter()
+            .find(|word| word.load(SeqCst) == frame.word());
+        Withdrawal(word.inspect(|word| word.store(0, SeqCst)), frame)
+    }
+}
+
+pub(super) struct Withdrawal<'a>(Option<&'a AtomicU32>, Frame);
+
+impl Withdrawal<'_> {
+    pub(super) fn undo(&self) {
+        self.0.inspect(|word| word.store(self.1.word(), SeqCst));
+    }
+}
