@@ -161,6 +161,14 @@ impl Run {
         self.items[old.start..].rotate_right(added);
     }
 
+    /// A copy of all the cells.
+    pub(crate) fn duplicate(&self) -> Run {
+        let mut run = Run::new(self.level);
+        run.first_child = self.first_child;
+        run.extend_from_run(self);
+        run
+    }
+
     /// A copy of some cells, with the child on their left.
     pub(crate) fn slice(&self, range: Range<usize>) -> Run {
         let mut run = Run::new(self.level);

@@ -7,6 +7,7 @@
 mod descent;
 mod frame;
 mod rebalance;
+mod slide;
 mod window;
 
 use std::ops::Range;

@@ -22,6 +22,8 @@ use crate::run::Run;
 
 /// `dense` adds a page rather than fill a window beyond this, which would soon be dealt again.
 const FULLEST_SHARE: f64 = 0.98;
+/// It also leaves each page room for one more cell, if a page takes this many and so can spare it.
+const CELLS_TO_SPARE_ONE: usize = 16;
 /// `dense` merges two nodes early only if that leaves an eighth of the page free, and two cells.
 const ROOM_AFTER_MERGE: usize = 8;
 
@@ -65,8 +67,12 @@ impl<'o> Edit<'o> {
         if slots.len() == 1 && style == Style::Even {
             return Ok(false);
         }
+        let fullest = self.fullest_share(draft, style);
+        if fullest < 1.0 && self.share_in_place(parent, slots.clone(), draft, fullest)? {
+            return Ok(true);
+        }
         let window = self.gather(parent, slots, Some(draft))?;
-        let Some((pieces, posting)) = self.deal_shared(parent, &window, style) else {
+        let Some((pieces, posting)) = self.deal_shared(parent, &window, style, fullest) else {
             return Ok(false);
         };
         self.report.note(match style {
@@ -81,46 +87,71 @@ impl<'o> Edit<'o> {
         Ok(true)
     }
 
+    /// How full a share may leave a page before the window gains one.
+    fn fullest_share(&self, draft: &Draft, style: Style) -> f64 {
+        let policy = &self.rules.policy;
+        if !policy.takes_shortcuts() || style != Style::Even || policy.bound == Threshold::TwoThirds
+        {
+            return 1.0;
+        }
+        let cells = draft.run.len();
+        let can_spare_one = policy.order.is_none() && cells > CELLS_TO_SPARE_ONE;
+        if can_spare_one { FULLEST_SHARE.min(1.0 - 1.0 / cells as f64) } else { FULLEST_SHARE }
+    }
+
+    /// The common share of `dense`, which adds no page and moves few cells.
+    fn share_in_place(
+        &mut self,
+        parent: &mut Frame<'o>,
+        slots: Range<usize>,
+        draft: &Draft,
+        fullest: f64,
+    ) -> Result<bool> {
+        if self.rules.policy.order.is_some() || self.rules.promotes(0) {
+            return Ok(false);
+        }
+        let fullest = (self.rules.space as f64 * fullest) as usize;
+        let planned = self.plan_slide(parent, slots.clone(), draft, fullest)?;
+        let Some(slide) =
+            planned.filter(|slide| self.parent_takes(parent, &slots, &slide.separators))
+        else {
+            return Ok(false);
+        };
+        self.report.note(Case::Share);
+        self.slide(parent, slide).map(|()| true)
+    }
+
     fn deal_shared(
         &self,
         parent: &Frame,
         window: &Window,
         style: Style,
+        fullest: f64,
     ) -> Option<(Pieces, Posting)> {
-        let policy = &self.rules.policy;
-        let has_headroom = policy.takes_shortcuts()
-            && style == Style::Even
-            && policy.bound != Threshold::TwoThirds;
-        let dealer = Dealer::new(&window.run, self.rules);
-        let dealer = dealer.filling(if has_headroom { FULLEST_SHARE } else { 1.0 });
+        let parent_takes = |pieces: &Pieces, posting| {
+            self.parent_takes(parent, &window.slots, &self.separators(&window.run, pieces, posting))
+        };
+        let dealer = Dealer::new(&window.run, self.rules).filling(fullest);
         let (pages, same) = (window.node_pages(), dealer.deal(window.node_pages(), style));
         let dealer = dealer.filling(1.0);
         let pieces = same.or_else(|| dealer.deal_at_least(pages + 1, style))?;
-        if self.parent_takes(parent, window, &pieces, Posting::All) {
+        if parent_takes(&pieces, Posting::All) {
             return Some((pieces, Posting::All));
         }
         if !self.defers_splits() || parent.is_half || pieces.len() == pages {
             return None;
         }
         let pieces = dealer.for_pair().deal(pieces.len(), style)?;
-        self.parent_takes(parent, window, &pieces, Posting::LastAsPair)
-            .then_some((pieces, Posting::LastAsPair))
+        parent_takes(&pieces, Posting::LastAsPair).then_some((pieces, Posting::LastAsPair))
     }
 
     /// Whether the parent can have these separators, given the ancestors that the attempt holds.
-    fn parent_takes(
-        &self,
-        parent: &Frame,
-        window: &Window,
-        pieces: &Pieces,
-        posting: Posting,
-    ) -> bool {
+    fn parent_takes(&self, parent: &Frame, slots: &Range<usize>, separators: &Run) -> bool {
         if self.plan.may_shrink {
             return true;
         }
-        let separators = self.separators(&window.run, pieces, posting);
-        let old = window.slots.start..window.slots.end - 1;
-        let Some((keys, bytes)) = parent.size_after(self.rules, old, &separators) else {
+        let old = slots.start..slots.end - 1;
+        let Some((keys, bytes)) = parent.size_after(self.rules, old, separators) else {
             return self.rules.policy.parent == Parent::Eager;
         };
         // Shorter separators must not starve it, since nothing would repair it now.

@@ -1,0 +1,202 @@
+//! Evening out plain leaves by moving only the cells at their boundaries.
+//!
+//! A [`Window`](super::Window) copies and writes again every cell of every page. Most shares move a
+//! tenth of them, and can leave the rest where they lie. Planning changes nothing, so whatever this
+//! cannot do is left to a window.
+
+use std::ops::Range;
+
+use latewood_pager::{Counter, ReadPages};
+use smallvec::SmallVec;
+
+use super::{Draft, Edit, Frame};
+use crate::error::Result;
+use crate::node::{Cell, cell_cost};
+use crate::run::Run;
+
+/// A leaf, and what is to happen at its two ends.
+struct Leaf<'o> {
+    frame: Frame<'o>,
+    /// Its cells, if its page is to be written afresh.
+    run: Option<Run>,
+    /// How many cells it gives away at its low end, and at its high end.
+    gives: [usize; 2],
+}
+
+/// The cells that cross one boundary, with the giver's nearest cell that stays.
+struct Crossing {
+    run: Run,
+    /// Those of `run` that go to the leaf on the left, and those that go to the right.
+    to: [Range<usize>; 2],
+}
+
+/// A slide that is known to fit its leaves.
+pub(crate) struct Slide<'o> {
+    slots: Range<usize>,
+    leaves: SmallVec<[Leaf<'o>; 4]>,
+    crossings: SmallVec<[Crossing; 3]>,
+    /// What the parent gets between the leaves.
+    pub(crate) separators: Run,
+}
+
+const LOW: usize = 0;
+const HIGH: usize = 1;
+
+impl Leaf<'_> {
+    fn len(&self) -> usize {
+        self.run.as_ref().map_or_else(|| self.frame.len(), Run::len)
+    }
+
+    /// Gives cells of about this many bytes from one end, unless that would leave none.
+    fn give(&mut self, end: usize, bytes: usize) -> Option<Crossing> {
+        let (len, node) = (self.len(), self.frame.node());
+        let cost = |index: usize| match &self.run {
+            Some(run) => {
+                let Cell { key, value, .. } = run.cell(index);
+                cell_cost(key.len().saturating_sub(node.prefix().len()), value.bytes.len())
+            }
+            None => node.cost_of(index..index + 1),
+        };
+        let (mut count, mut given) = (0, 0);
+        loop {
+            if self.gives[LOW] + count >= len {
+                return None;
+            }
+            let next = cost(if end == LOW { count } else { len - 1 - count });
+            if given + next / 2 >= bytes {
+                break;
+            }
+            (count, given) = (count + 1, given + next);
+        }
+        let cells = if end == LOW { 0..count + 1 } else { len - 1 - count..len };
+        let mut run = Run::new(0);
+        match &self.run {
+            Some(own) => own.cells(cells).for_each(|cell| run.push(cell)),
+            None => run.extend_from_node(&node, cells),
+        }
+        self.gives[end] = count;
+        Some(Crossing { run, to: if end == LOW { [0..count, 0..0] } else { [0..0, 1..count + 1] } })
+    }
+
+    /// Whether `key` lies beyond this end, as a neighbour's does unless the file is damaged.
+    fn is_short_of(&self, end: usize, key: &[u8]) -> bool {
+        let found =
+            self.run.as_ref().map_or_else(|| self.frame.node().search(key), |run| run.search(key));
+        found == Err(if end == LOW { 0 } else { self.len() })
+    }
+}
+
+/// The cells that the leaf at `index` takes in at one end.
+fn arrivals(
+    crossings: &[Crossing],
+    index: usize,
+    end: usize,
+) -> impl ExactSizeIterator<Item = Cell<'_>> + Clone {
+    let crossing = (index + end).checked_sub(1).and_then(|at| crossings.get(at));
+    let cells = crossing.map_or(0..0, |crossing| crossing.to[1 - end].clone());
+    crossing.unwrap_or(&crossings[0]).run.cells(cells)
+}
+
+impl<'o> Edit<'o> {
+    /// Plans to even out the leaves at `slots`, one of which is `draft`, with at most `fullest` bytes
+    /// on each. They must hold their entries themselves, and be full by bytes alone.
+    pub(crate) fn plan_slide(
+        &self,
+        parent: &Frame,
+        slots: Range<usize>,
+        draft: &Draft,
+        fullest: usize,
+    ) -> Result<Option<Slide<'o>>> {
+        if parent.flag().is_some_and(|slot| slots.contains(&slot)) {
+            return Ok(None);
+        }
+        slots.clone().for_each(|slot| self.op.prefetch(parent.child(slot)));
+        let mut leaves = SmallVec::new();
+        for slot in slots.clone() {
+            let frame = self.latch_child(parent, slot)?;
+            let run = (frame.id() == draft.page).then(|| draft.run.duplicate());
+            frame.node().prefetch_cells(0..frame.len());
+            leaves.push(Leaf { frame, run, gives: [0; 2] });
+        }
+        let mut slide =
+            Slide { slots, leaves, crossings: SmallVec::new(), separators: Run::new(1) };
+        let is_planned = self.cut_boundaries(parent, &mut slide, fullest).is_some()
+            && (0..slide.leaves.len()).all(|index| self.fit_leaf(&mut slide, index, fullest));
+        Ok(is_planned.then_some(slide))
+    }
+
+    fn cut_boundaries(&self, parent: &Frame, slide: &mut Slide, fullest: usize) -> Option<()> {
+        let Slide { slots, leaves, crossings, separators } = slide;
+        let size_of = |leaf: &Leaf| match &leaf.run {
+            Some(run) => run.size(self.rules, run.all()),
+            None => leaf.frame.node().used(),
+        };
+        let sizes: SmallVec<[usize; 4]> = leaves.iter().map(size_of).collect();
+        let total =
+            Some(sizes.iter().sum()).filter(|&total: &usize| total <= fullest * sizes.len())?;
+        let mut before = 0;
+        for right in 1..leaves.len() {
+            before += sizes[right - 1];
+            let due = total * right / leaves.len();
+            let (giver, end, taker) =
+                if before > due { (right - 1, HIGH, right) } else { (right, LOW, right - 1) };
+            let crossing = leaves[giver].give(end, before.abs_diff(due))?;
+            let moved = crossing.run.len() - 1;
+            if moved == 0 {
+                parent.copy_cell(slots.start + right - 1, separators);
+            } else {
+                let (nearest, cut) = if end == LOW { (0, moved) } else { (moved, 1) };
+                leaves[taker].is_short_of(1 - end, crossing.run.key(nearest)).then_some(())?;
+                separators.push(crossing.run.separator(self.rules, cut));
+            }
+            separators.set_child(right, Some(leaves[right].frame.id()));
+            crossings.push(crossing);
+        }
+        Some(())
+    }
+
+    /// Whether a leaf ends up within bounds. One that takes keys without its prefix becomes a run.
+    fn fit_leaf(&self, slide: &mut Slide, index: usize, fullest: usize) -> bool {
+        let leaf = &mut slide.leaves[index];
+        let [low, high] = [LOW, HIGH].map(|end| arrivals(&slide.crossings, index, end));
+        let (len, node) = (leaf.len(), leaf.frame.node());
+        let kept = leaf.gives[LOW]..len - leaf.gives[HIGH];
+        let keys = low.len() + kept.len() + high.len();
+        let arriving = low.clone().chain(high.clone());
+        let prefix = node.prefix();
+        let bytes =
+            if leaf.run.is_none() && arriving.clone().all(|cell| cell.key.starts_with(prefix)) {
+                let added: usize = arriving.map(|cell| cell.cost(prefix.len(), false)).sum();
+                prefix.len() + node.cost_of(kept) + added
+            } else {
+                let run = leaf.run.get_or_insert_with(|| Run::of(&node));
+                run.splice(kept.end..len, high);
+                run.splice(0..kept.start, low);
+                run.size(self.rules, run.all())
+            };
+        bytes <= fullest
+            && keys <= self.rules.max_keys
+            && !self.rules.minimum(0).is_missed_by(keys, bytes)
+    }
+
+    /// Moves the cells, and gives the parent its new separators.
+    pub(crate) fn slide(&mut self, parent: &mut Frame<'o>, mut slide: Slide<'o>) -> Result<()> {
+        for (index, leaf) in slide.leaves.iter_mut().enumerate() {
+            if let Some(run) = &leaf.run {
+                run.write(self.rules, run.all(), &mut self.write(&mut leaf.frame.page)?);
+                continue;
+            }
+            // The end that gives goes first, so the page is never too full.
+            for end in if leaf.gives[LOW] > 0 { [LOW, HIGH] } else { [HIGH, LOW] } {
+                let (new, len) = (arrivals(&slide.crossings, index, end), leaf.frame.len());
+                let old = if end == LOW { 0..leaf.gives[LOW] } else { len - leaf.gives[HIGH]..len };
+                if old.len() + new.len() > 0 {
+                    self.write(&mut leaf.frame.page)?.splice(old, new);
+                }
+            }
+        }
+        self.op.count(Counter::Redistributions, 1);
+        let old = slide.slots.start..slide.slots.end - 1;
+        self.splice(parent, old, slide.separators.cells(slide.separators.all()))
+    }
+}
