@@ -44,6 +44,9 @@ struct Args {
     /// Every engine's cache, in MiB
     #[arg(long, default_value_t = 2048)]
     cache: usize,
+    /// latewood's limit on changed pages, in MiB [default: a sixth of the data]
+    #[arg(long)]
+    dirty_limit: Option<u64>,
     /// Where to put the databases; it must be on a real disk
     #[arg(long, default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/target"))]
     dir: PathBuf,
@@ -102,8 +105,13 @@ fn measure(
     let groups = std::iter::once(sharing).chain(alone.into_iter().map(|phase| vec![phase]));
     for phases in groups.filter(|phases| !phases.is_empty()) {
         let (dir, start) = (tempfile::tempdir_in(&args.dir)?, Instant::now());
-        let setup =
-            Setup { dir: dir.path().into(), cache: args.cache << 20, is_mapped: false, workload };
+        let setup = Setup {
+            dir: dir.path().into(),
+            cache: args.cache << 20,
+            is_mapped: false,
+            dirty_limit: args.dirty_limit.map(|mib| mib << 20),
+            workload,
+        };
         eprint!("run {} of {}, {workload}, {engine}:", run + 1, args.runs);
         let job = Job { engine, setup, scale: args.scale, task: Task::Measure(phases) };
         results.add(workload, engine, job.spawn()?);

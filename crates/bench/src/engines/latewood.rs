@@ -43,6 +43,7 @@ impl Engine for Latewood {
         // SAFETY: the directory is the benchmark's own.
         let options =
             unsafe { Options::new().cache_size(setup.cache).mapped_reads(setup.is_mapped) };
+        let options = setup.dirty_limit.into_iter().fold(options, Options::dirty_limit);
         Ok(Self(options.create(setup.dir.join("bench.lw"))?))
     }
 
@@ -145,6 +146,7 @@ mod tests {
             dir: dir.path().into(),
             cache: 1 << 20,
             is_mapped: false,
+            dirty_limit: None,
             workload,
         })?;
         let mut model = Model::new(workload);

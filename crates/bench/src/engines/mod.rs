@@ -70,6 +70,8 @@ pub struct Setup {
     pub cache: usize,
     /// Whether latewood reads through a map of its file.
     pub is_mapped: bool,
+    /// latewood's `dirty_limit`, if not the default.
+    pub dirty_limit: Option<u64>,
     pub workload: Workload,
 }
 
