@@ -67,6 +67,44 @@ refused! {
             table.remove("oak")?;
             assert_eq!(entries.count(), 1);"#
 
+    /// A stream cannot outlast a change.
+    reader_and_change "E0502" r#"
+            let reader = table.get_reader("oak")?.unwrap();
+            table.remove("oak")?;
+            assert_eq!(reader.len(), 7);"#
+
+    /// Nothing points into a table while threads change it.
+    guard_and_shared_table "E0502" r#"
+            let shared = table.shared()?;
+            let guard = table.get("oak")?;
+            shared.remove("oak")?;"#
+
+    /// Nor while it is loaded.
+    guard_and_loader "E0502" r#"
+            let loader = table.bulk_load(1.0)?;
+            let guard = table.get("oak")?;
+            loader.finish()?;"#
+
+    /// Nor while a cursor changes it.
+    guard_and_mutable_cursor "E0502" r#"
+            let mut cursor = table.cursor_mut();
+            let guard = table.get("oak")?;
+            cursor.remove()?;"#
+
+    /// A guard cannot outlive the table of its snapshot.
+    guard_and_snapshot "E0505" r#"
+            let table = db.begin_read()?.open_table(words)?;
+            let guard = table.get("oak")?.unwrap();
+            drop(table);
+            assert_eq!(guard.value(), "Quercus");"#
+
+    /// A table cannot outlast a concurrent commit.
+    table_and_concurrent_commit "E0505" r#"
+            let txn = db.begin_concurrent()?;
+            let table = txn.open_table(words)?;
+            txn.commit()?;
+            table.get("oak")?;"#
+
     /// A table cannot outlast the commit.
     table_and_commit "E0505" r#"
             txn.commit()?;

@@ -15,3 +15,11 @@ pub mod seeds;
 pub mod session;
 pub mod specimen;
 pub mod workload;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/guide.md")]
+struct Guide;

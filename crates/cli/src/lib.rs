@@ -1,4 +1,5 @@
-//! Internal to the `latewood` binary: a library only so that its [`text`] parsers can be fuzzed.
+//! Internal to the `latewood` binary: a library only so that its text parsers can be fuzzed.
+//! Nothing here is promised to stay.
 
 mod args;
 mod commands;
@@ -9,6 +10,7 @@ mod progress;
 mod session;
 mod suggest;
 mod table;
+#[doc(hidden)]
 pub mod text;
 
 use std::io::Write;
@@ -26,6 +28,7 @@ use crate::session::Session;
 struct NotFound(String);
 
 /// Runs the command that the process's arguments name.
+#[doc(hidden)]
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     survive_file_size_limit();

@@ -25,6 +25,8 @@ mod key;
 mod rows;
 mod transaction;
 
+use std::fmt;
+
 use gluesql_core::error::Result;
 use gluesql_core::plan::StatementPlan;
 use gluesql_core::planner;
@@ -59,6 +61,15 @@ impl LatewoodStorage {
     /// The database underneath, for its counters, backups and checks.
     pub fn database(&self) -> &Database {
         &self.db
+    }
+}
+
+impl fmt::Debug for LatewoodStorage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LatewoodStorage")
+            .field("db", &self.db)
+            .field("read_only", &self.read_only)
+            .finish_non_exhaustive()
     }
 }
 

@@ -3,7 +3,7 @@
 use latewood_pager::{Place, ReadPages, Sharing, Transaction};
 use latewood_tree::{Mode, Policy, Tree};
 
-use crate::record::{Fields, put_field, put_schema};
+use crate::encoding::{Fields, put_field, put_schema};
 use crate::{Error, Result, Schema, TableInfo, TableStats};
 
 /// Pages of a snapshot or of a transaction.

@@ -17,6 +17,18 @@ use crate::{
 /// An open database. Clones are cheap, and share it between threads.
 ///
 /// The file is closed, and its lock released, when the last clone and the last transaction are gone.
+///
+/// ```
+/// use latewood::{Database, Error};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("words.lw");
+/// let db = Database::create(&path)?;
+/// assert!(matches!(Database::open(&path), Err(Error::Locked)));
+/// db.close()?;
+/// Database::open(&path)?.check()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Database {
     pub(crate) shared: Arc<Shared>,
@@ -39,7 +51,7 @@ impl Drop for Shared {
     fn drop(&mut self) {
         if let Backend::Writer(pager) = &self.backend {
             // What this fails to do, recovery does at the next opening.
-            let _ = pager.close();
+            let _ = pager.checkpoint_and_trim();
         }
     }
 }
@@ -158,7 +170,7 @@ impl Database {
     /// is given back and the free end is cut off. It waits for the write transaction, if one is open.
     pub fn checkpoint(&self) -> Result<()> {
         match &self.shared.backend {
-            Backend::Writer(pager) => Ok(pager.close()?),
+            Backend::Writer(pager) => Ok(pager.checkpoint_and_trim()?),
             Backend::Reader(_) => Ok(()),
         }
     }

@@ -127,7 +127,12 @@ pub enum Error {
 
     /// Compaction cannot reuse the space that a snapshot still reads.
     #[error("cannot compact while a snapshot is open, in this process or another")]
+    #[non_exhaustive]
     SnapshotOpen,
+
+    /// A [`Cursor`](crate::Cursor) was asked to step after a move of it failed.
+    #[error("the cursor lost its place in an earlier error; seek again")]
+    CursorLost,
 
     /// The savepoint has ended, or belongs to another transaction.
     #[error("the savepoint is not open in this transaction")]
@@ -195,7 +200,7 @@ pub enum Error {
     #[error(transparent)]
     Policy(#[from] PolicyError),
 
-    /// Bytes are not a value of the table's type.
+    /// Bytes are not a value of the table's type, or a value cannot be encoded.
     #[error("an entry is not of its table's type: {0}")]
     Malformed(Malformed),
 
@@ -223,6 +228,7 @@ pub enum Error {
 
     /// The file has as many pages as its format can number.
     #[error("the file has reached its limit of 2^32 pages or 16 TiB")]
+    #[non_exhaustive]
     FileTooLarge,
 
     /// A bulk load was given a key that is not above the one before.
@@ -235,14 +241,20 @@ pub enum Error {
 
     /// A bulk load was aimed at a table that has entries.
     #[error("a bulk load needs an empty table")]
+    #[non_exhaustive]
     TableNotEmpty,
 
     /// A setting is out of its range.
-    #[error("{0}")]
-    InvalidSetting(String),
+    #[error("{cause}")]
+    #[non_exhaustive]
+    InvalidSetting {
+        /// Which, and what its range is.
+        cause: String,
+    },
 
     /// Thousands of pages are in use at once, beyond the whole cache.
     #[error("every page of the cache is in use; make it larger")]
+    #[non_exhaustive]
     CacheExhausted,
 }
 
@@ -292,7 +304,9 @@ impl From<PagerError> for Error {
             }
             PagerError::UnsupportedFeatures { unknown } => Self::UnsupportedFeatures { unknown },
             PagerError::Damaged { place, cause } => Self::Damaged { place, cause },
-            error @ PagerError::InvalidPageSize(_) => Self::InvalidSetting(error.to_string()),
+            error @ PagerError::InvalidPageSize(_) => {
+                Self::InvalidSetting { cause: error.to_string() }
+            }
             PagerError::FileLimit => Self::FileTooLarge,
             PagerError::CacheExhausted => Self::CacheExhausted,
             PagerError::NeedsReopen { cause } => Self::NeedsReopen { cause },
@@ -313,7 +327,7 @@ impl From<TreeError> for Error {
             TreeError::ValueTooLong { size, limit } => Self::ValueTooLong { size, limit },
             TreeError::Unsorted { position } => Self::Unsorted { position },
             TreeError::NotEmpty => Self::TableNotEmpty,
-            error @ TreeError::InvalidFill(_) => Self::InvalidSetting(error.to_string()),
+            error @ TreeError::InvalidFill(_) => Self::InvalidSetting { cause: error.to_string() },
             TreeError::BadDescriptor(cause) => Self::damaged(Place::Catalog, cause),
         }
     }

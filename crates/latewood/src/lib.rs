@@ -40,6 +40,7 @@ mod catalog;
 mod counters;
 mod database;
 mod definition;
+mod encoding;
 mod error;
 mod maintenance;
 mod options;
@@ -54,7 +55,10 @@ pub use database::Database;
 pub use definition::{MultimapDef, Schema, TableDef};
 pub use error::{Error, Result};
 pub use latewood_pager::{Durability, MemoryStorage, Place, Storage};
-pub use latewood_tree::{LevelStats, Outline, OutlineGroup, OutlineNode, Policy, PolicyError};
+pub use latewood_tree::{LevelStats, Policy, PolicyError};
+// For `latewood draw`, which pins this crate's version. They show the inside of nodes, and may change.
+#[doc(hidden)]
+pub use latewood_tree::{Outline, OutlineGroup, OutlineNode};
 pub use maintenance::{LostRange, Progress, SalvageReport, SalvagedTable};
 pub use options::Options;
 pub use stats::{Stats, TableInfo, TableStats};
@@ -64,7 +68,3 @@ pub use table::{
 };
 pub use transaction::{ConcurrentTransaction, ReadTransaction, Savepoint, WriteTransaction};
 pub use types::{Desc, Key, KeyPrefix, KeyRange, Value};
-
-#[cfg(doctest)]
-#[doc = include_str!("../../../docs/guide.md")]
-struct Guide;

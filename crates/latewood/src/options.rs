@@ -94,7 +94,9 @@ impl Options {
     ///
     /// # Safety
     ///
-    /// Nothing but latewood may change or truncate the file while it is open.
+    /// Nothing but latewood may change or truncate the file while it is open. A file from a source that
+    /// is not trusted must first pass [`Database::check`]: a crafted one could have pages that are in
+    /// use written over.
     #[allow(unsafe_code, reason = "the caller vouches for what a map cannot check")]
     pub unsafe fn mapped_reads(mut self, enabled: bool) -> Self {
         self.is_mapped = enabled;

@@ -4,7 +4,7 @@ use latewood_pager::{Place, ReadPages, Record, Sharing, Transaction};
 use latewood_tree::{Mode, Policy};
 
 use crate::catalog::{Catalog, StoredTable};
-use crate::types::Framing;
+use crate::encoding::{Fields, put_field, put_schema};
 use crate::{Error, Result, Schema};
 
 const SELECT: u8 = 1;
@@ -79,7 +79,7 @@ pub(crate) fn for_each_change<'a>(
     let (mut fields, mut table) = (Fields(record), None);
     while !fields.0.is_empty() {
         let malformed = || Error::damaged(Place::Log, "a record is malformed");
-        let (name, change) = fields.change(&mut table).ok_or_else(malformed)?;
+        let (name, change) = read_change(&mut fields, &mut table).ok_or_else(malformed)?;
         visit(name, change)?;
     }
     Ok(())
@@ -87,14 +87,14 @@ pub(crate) fn for_each_change<'a>(
 
 /// Makes the changes of `records` again, and returns the new root.
 pub(crate) fn replay(pages: &Transaction, records: &[Record]) -> Result<Vec<u8>> {
-    replay_where(pages, records, |_| true)
+    replay_onto(pages, records, false)
 }
 
-/// As [`replay`], for the tables that `is_wanted` names or the records create.
-pub(crate) fn replay_where(
+/// As [`replay`]. If the catalog `has_lost_tables`, changes to a table that is not there are skipped.
+pub(crate) fn replay_onto(
     pages: &Transaction,
     records: &[Record],
-    is_wanted: impl Fn(&str) -> bool,
+    has_lost_tables: bool,
 ) -> Result<Vec<u8>> {
     let mut catalog = Catalog::from_root(pages.root(), pages.page_size())?;
     let mut tables = std::collections::BTreeMap::new();
@@ -116,8 +116,8 @@ pub(crate) fn replay_where(
                 (Change::Entry { key, value: None }, Some(table)) => {
                     table.tree.remove(pages, Sharing::Alone, key, None)
                 }
-                _ if is_wanted(name) => return Err(senseless()),
-                _ => return Ok(()),
+                _ if has_lost_tables => return Ok(()),
+                _ => return Err(senseless()),
             };
             outcome
                 .map(drop)
@@ -128,84 +128,20 @@ pub(crate) fn replay_where(
     Ok(catalog.root())
 }
 
-/// Seven bits a byte, lowest first.
-fn put_number(out: &mut Vec<u8>, mut number: usize) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
+fn read_change<'a>(
+    fields: &mut Fields<'a>,
+    table: &mut Option<&'a str>,
+) -> Option<(&'a str, Change<'a>)> {
+    let mut tag = fields.byte()?;
+    if tag == SELECT {
+        *table = Some(fields.text()?);
+        tag = fields.byte()?;
     }
-    out.push(number as u8);
-}
-
-pub(crate) fn put_field(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_number(out, bytes.len());
-    out.extend_from_slice(bytes);
-}
-
-pub(crate) fn put_schema(out: &mut Vec<u8>, schema: &Schema) {
-    match schema.framing() {
-        None => out.push(0),
-        Some(Framing::Escaped) => out.push(1),
-        Some(Framing::Fixed(width)) => {
-            out.push(2);
-            put_number(out, width);
-        }
-    }
-    put_field(out, schema.key_type().as_bytes());
-    put_field(out, schema.value_type().as_bytes());
-}
-
-/// The unread rest of a record or a catalog entry. Each method gives `None` for malformed bytes.
-pub(crate) struct Fields<'a>(pub &'a [u8]);
-
-impl<'a> Fields<'a> {
-    fn byte(&mut self) -> Option<u8> {
-        self.0.split_off_first().copied()
-    }
-
-    fn number(&mut self) -> Option<usize> {
-        let mut number = 0;
-        for shift in (0..usize::BITS).step_by(7) {
-            let byte = self.byte()?;
-            number |= usize::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return Some(number);
-            }
-        }
-        None
-    }
-
-    pub(crate) fn field(&mut self) -> Option<&'a [u8]> {
-        let len = self.number()?;
-        self.0.split_off(..len)
-    }
-
-    fn text(&mut self) -> Option<&'a str> {
-        str::from_utf8(self.field()?).ok()
-    }
-
-    pub(crate) fn schema(&mut self) -> Option<Schema> {
-        let framing = match self.byte()? {
-            0 => return Some(Schema::table(self.text()?, self.text()?)),
-            1 => Framing::Escaped,
-            2 => Framing::Fixed(self.number()?),
-            _ => return None,
-        };
-        Some(Schema::multimap(self.text()?, self.text()?, framing))
-    }
-
-    fn change(&mut self, table: &mut Option<&'a str>) -> Option<(&'a str, Change<'a>)> {
-        let mut tag = self.byte()?;
-        if tag == SELECT {
-            *table = Some(self.text()?);
-            tag = self.byte()?;
-        }
-        let change = match tag {
-            PUT => Change::Entry { key: self.field()?, value: Some(self.field()?) },
-            REMOVE => Change::Entry { key: self.field()?, value: None },
-            CREATE => Change::Create { schema: self.schema()?, policy: self.text()?.parse().ok()? },
-            _ => return None,
-        };
-        Some(((*table)?, change))
-    }
+    let change = match tag {
+        PUT => Change::Entry { key: fields.field()?, value: Some(fields.field()?) },
+        REMOVE => Change::Entry { key: fields.field()?, value: None },
+        CREATE => Change::Create { schema: fields.schema()?, policy: fields.text()?.parse().ok()? },
+        _ => return None,
+    };
+    Some(((*table)?, change))
 }

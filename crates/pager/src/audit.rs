@@ -75,7 +75,7 @@ fn audit_table(disk: &Disk, owned: &mut Owned<'_>) -> Result<()> {
                     format!("it lists page {number}, which cannot exist"),
                 ));
             }
-            let place = Place::Page(number as u32);
+            let place = Place::Page(number);
             owned.claim(location.slot, place)?;
             disk.read_slot(*geometry, location, &mut page, place)?;
         }

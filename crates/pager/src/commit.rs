@@ -143,7 +143,7 @@ impl Transaction {
         self.wait_until_base_is_visible()?;
         engine.cache.disk.ensure_healthy()?;
         let commit = writer.advance(&mut self, root);
-        let mut job = engine.capture(&mut writer);
+        let mut job = engine.capture(&mut writer, false);
         job.relocation = relocation;
         // The next writer stays out: its record could not be replayed on the checkpoint before.
         if restart_log {
@@ -274,17 +274,18 @@ impl Engine {
             || geometry.bytes(writer.dirty) >= self.settings.dirty_cap(data_bytes)
     }
 
-    fn capture(&self, writer: &mut Writer) -> Job {
+    fn capture(&self, writer: &mut Writer, is_promised: bool) -> Job {
         writer.checkpointed = writer.latest.seq;
         let pages = std::mem::take(&mut writer.dirty);
-        self.unwritten.set(self.slots_for(pages, writer.latest.summary.page_limit));
+        let slots = self.slots_for(pages, writer.latest.summary.page_limit);
+        self.cache.unwritten.begin(slots, is_promised);
         Job::new(Arc::clone(&writer.latest), self.log.lock().begin_checkpoint())
     }
 
     /// Waiting for the checkpoint before is the back-pressure that bounds the log and the dirty pages.
     fn start_checkpoint(self: &Arc<Self>, writer: &mut Writer) -> Result<()> {
         writer.finish_checkpoint();
-        let mut job = self.capture(writer);
+        let mut job = self.capture(writer, true);
         if !self.settings.background_checkpoints {
             return self.run_checkpoint(job);
         }

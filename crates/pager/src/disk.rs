@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::counters::Tally;
 use crate::format::{Geometry, Location};
-use crate::sync::{AtomicU64, Mutex, scheduling_point};
+use crate::sync::{AtomicU64, Mutex, PanicWatch, scheduling_point};
 use crate::{Counter, Error, Place, Result, Storage};
 
 static ZEROS: [u8; 64 << 10] = [0; 64 << 10];
@@ -166,14 +166,14 @@ impl Disk {
     /// Stops all writing if the returned guard is dropped by a panic, which may have left the
     /// pager's memory and the file out of step.
     pub(crate) fn fail_on_panic(&self) -> impl Drop + '_ {
-        struct Guard<'a>(&'a Disk, bool);
+        struct Guard<'a>(&'a Disk, PanicWatch);
         impl Drop for Guard<'_> {
             fn drop(&mut self) {
-                if std::thread::panicking() && !self.1 {
+                if self.1.has_seen_panic() {
                     self.0.fail("a thread panicked while writing".into());
                 }
             }
         }
-        Guard(self, std::thread::panicking())
+        Guard(self, PanicWatch::start())
     }
 }

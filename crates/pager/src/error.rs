@@ -39,7 +39,7 @@ impl Error {
     /// A page whose contents cannot be right.
     #[cold]
     pub fn damaged_page(page: PageId, cause: impl Into<String>) -> Self {
-        Self::damaged(Place::Page(page.get()), cause)
+        Self::damaged(Place::Page(page.get().into()), cause)
     }
 
     /// Any part of the file whose contents cannot be right.
@@ -74,7 +74,7 @@ pub enum Place {
     /// The list of tables.
     Catalog,
     /// The page with this number.
-    Page(u32),
+    Page(u64),
     /// The end of the file, which has been cut short.
     End,
 }

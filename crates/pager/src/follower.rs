@@ -11,7 +11,7 @@ use crate::cache::{Cache, Mapped};
 use crate::counters::Tally;
 use crate::disk::Disk;
 use crate::format::{Copies, RadixRoot, Superblock};
-use crate::log::{Log, Lookahead, Position, Record, Tail, read_tail};
+use crate::log::{Log, Lookahead, Position, Record, Tail, is_still_logged, read_tail};
 use crate::space::{Space, Usage};
 use crate::storage::{Marks, Overlay, Pin};
 use crate::sync::Mutex;
@@ -32,6 +32,8 @@ struct View {
     pager: Pager,
     /// How far the log has been replayed.
     position: Position,
+    /// Where the last frame replayed is.
+    last_frame: Option<Position>,
 }
 
 /// What is left of a database that may be damaged.
@@ -60,6 +62,12 @@ impl Follower {
         replay: impl FnOnce(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
     ) -> Result<Snapshot, E> {
         let mut current = self.view.lock();
+        // After a failed sync the system can show a record and then drop it, and a new writer replace it.
+        if let Some(View { checkpoint, position, last_frame: Some(last), .. }) = &*current
+            && !is_still_logged(&self.disk, checkpoint.geometry, *last, *position)?
+        {
+            *current = None;
+        }
         let (checkpoint, pin, tail) = self.pin_and_read_log(current.as_ref())?;
         if let Some(damage) = tail.damage {
             return Err(damage.into());
@@ -75,7 +83,7 @@ impl Follower {
             let txn = view.pager.begin()?;
             let root = replay(&txn, &tail.records)?;
             txn.commit_replayed(&root);
-            view.position = last.end;
+            (view.position, view.last_frame) = (last.end, Some(last.last_frame));
         }
         Ok(Snapshot::new(view.pager.visible(), Some(pin)))
     }
@@ -182,7 +190,7 @@ impl Follower {
         let cache = Cache::new(geometry, disk, space, checkpoint.table, mapped, &self.settings)?;
         let log = Log::new(checkpoint.log, Vec::new(), geometry, self.settings.log_bytes);
         let pager = Pager::assemble(cache, checkpoint.clone(), log, Marks::none(), self.settings);
-        Ok(View { position: checkpoint.log, checkpoint, pager })
+        Ok(View { position: checkpoint.log, last_frame: None, checkpoint, pager })
     }
 }
 

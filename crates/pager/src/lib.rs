@@ -75,5 +75,5 @@ pub use platform::prefetch;
 pub use settings::Settings;
 pub use snapshot::{ReadPages, Snapshot};
 pub use storage::{Medium, MemoryStorage, Storage};
-pub use sync::Mutex;
+pub use sync::{Mutex, PanicWatch};
 pub use transaction::Transaction;

@@ -225,7 +225,7 @@ impl Drop for Operation<'_> {
         self.count(Counter::PageWrites, touched.count(|touch| touch.is_written));
         self.count(Counter::ExclusiveLatches, self.latches_taken.get().into());
         self.count(Counter::MostLatchesHeld, self.most_latches_held.get().into());
-        if std::thread::panicking() {
+        if self.txn.is_unwinding() {
             self.abandon();
         }
     }
@@ -299,7 +299,7 @@ impl Deref for PageMut<'_> {
 impl Drop for PageMut<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.operation.sharing == Sharing::Shared && std::thread::panicking() {
+        if self.operation.sharing == Sharing::Shared && self.operation.txn.is_unwinding() {
             self.operation.abandon();
         }
         self.operation.touch(self.page, |touch| touch.is_latched = false);

@@ -9,7 +9,6 @@ use crate::checkpoint::Checkpointer;
 use crate::commit::{Queue, Writer};
 use crate::format::Superblock;
 use crate::log::Log;
-use crate::room::Unwritten;
 use crate::storage::Marks;
 use crate::sync::{Condvar, Gate, Mutex, Pass};
 use crate::{Counts, Result, Seq, Settings, Snapshot, Transaction, audit};
@@ -34,7 +33,6 @@ pub(crate) struct Engine {
     /// What a new snapshot sees.
     pub visible: Mutex<Arc<Commit>>,
     pub checkpointer: Mutex<Checkpointer>,
-    pub unwritten: Unwritten,
     /// The last checkpoint that has ended, for readers, who must not wait for the one being written.
     pub finished: Mutex<Superblock>,
 }
@@ -84,7 +82,6 @@ impl Pager {
             visible: Mutex::new(commit),
             finished: Mutex::new(checkpoint.clone()),
             checkpointer: Mutex::new(Checkpointer::new(checkpoint)),
-            unwritten: Unwritten::default(),
             cache,
         };
         Self { engine: Arc::new(engine) }

@@ -1,8 +1,9 @@
 //! Growing the file ahead of need, so that a full disk refuses a commit and never its aftermath.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use crate::cache::Cache;
 use crate::format::Geometry;
 use crate::pager::Engine;
 use crate::{ReadPages, Result, Transaction};
@@ -16,15 +17,40 @@ pub(crate) fn reserve_slots(used: u64, geometry: Geometry) -> u64 {
 
 /// The slots that the checkpoint being written has yet to take.
 #[derive(Default)]
-pub(crate) struct Unwritten(AtomicU64);
+pub(crate) struct Unwritten {
+    slots: AtomicU64,
+    /// Whether its commits have returned, so that it must not fail for want of room.
+    is_promised: AtomicBool,
+}
 
 impl Unwritten {
-    pub(crate) fn set(&self, slots: u64) {
-        self.0.store(slots, Relaxed);
+    pub(crate) fn begin(&self, slots: u64, is_promised: bool) {
+        self.is_promised.store(is_promised, Relaxed);
+        self.slots.store(slots, Relaxed);
     }
 
     pub(crate) fn place_one(&self) {
-        self.set(self.0.load(Relaxed).saturating_sub(1));
+        self.slots.store(self.slots().saturating_sub(1), Relaxed);
+    }
+
+    pub(crate) fn end(&self) {
+        self.slots.store(0, Relaxed);
+    }
+
+    fn slots(&self) -> u64 {
+        self.slots.load(Relaxed)
+    }
+}
+
+impl Cache {
+    /// Makes sure that spilling a version leaves the running checkpoint the room that it was promised.
+    pub(crate) fn make_room_to_spill(&self) -> Result<()> {
+        let promised = self.unwritten.slots();
+        if promised == 0 || !self.unwritten.is_promised.load(Relaxed) {
+            return Ok(());
+        }
+        let size = self.space.lock().size_with_room(promised + 1);
+        self.disk.grow_to(size)
     }
 }
 
@@ -42,7 +68,7 @@ impl Engine {
         let (cache, geometry) = (&*self.cache, self.cache.geometry);
         self.log.lock().reserve(record, &cache.disk, &cache.space)?;
         let pages = txn.newly_dirty() + self.writer.lock().dirty;
-        let slots = self.slots_for(pages, txn.page_limit()) + self.unwritten.0.load(Relaxed);
+        let slots = self.slots_for(pages, txn.page_limit()) + cache.unwritten.slots();
         let space = cache.space.lock();
         let needed =
             space.size_with_room(slots + reserve_slots(space.stored_slots() + slots, geometry));

@@ -18,7 +18,7 @@ enum Effort {
 
 impl Pager {
     /// Checkpoints, gives the log back and trims the file. Writes nothing if nothing was written.
-    pub fn close(&self) -> Result<()> {
+    pub fn checkpoint_and_trim(&self) -> Result<()> {
         let txn = self.begin()?;
         if self.engine.writer.lock().untouched_size == Some(self.engine.cache.disk.size()) {
             return Ok(());

@@ -8,7 +8,7 @@ use crate::counters::Tally;
 use crate::format::{MAX_ROOT, Summary};
 use crate::pager::Engine;
 use crate::snapshot::{ensure_exists, next_unused};
-use crate::sync::{AtomicBool, AtomicU32, Mutex, Pass};
+use crate::sync::{AtomicBool, AtomicU32, Mutex, PanicWatch, Pass};
 use crate::{Counter, Counts, Error, Operation, PageId, PageRef, ReadPages, Result, Seq, Sharing};
 
 /// The one open write transaction. Threads may share it. Dropping it rolls it back.
@@ -27,6 +27,7 @@ pub struct Transaction {
     changes: Mutex<Changes>,
     page_limit: AtomicU32,
     is_poisoned: AtomicBool,
+    panic_watch: PanicWatch,
     /// Last, so that the next writer enters only after the rollback.
     _pass: Pass,
 }
@@ -74,6 +75,7 @@ impl Transaction {
             changes: Mutex::new(Changes { replaced: Vec::new(), first_unused, newly_dirty: 0 }),
             page_limit: AtomicU32::new(page_limit),
             is_poisoned: AtomicBool::new(false),
+            panic_watch: PanicWatch::start(),
             base,
             _pass: pass,
         }
@@ -108,6 +110,12 @@ impl Transaction {
     /// Marks the pages as half changed, so that they can only be rolled back.
     pub fn poison(&self) {
         self.is_poisoned.store(true, Relaxed);
+    }
+
+    /// Whether this thread is unwinding from a panic that came after the transaction began.
+    #[inline]
+    pub fn is_unwinding(&self) -> bool {
+        self.panic_watch.has_seen_panic()
     }
 
     /// Fails if the transaction can only be rolled back.

@@ -110,7 +110,7 @@ fn run(seed: u64, page_size: usize) {
             9 => {
                 snapshots.clear();
                 if rng.bool() {
-                    pager.close().unwrap();
+                    pager.checkpoint_and_trim().unwrap();
                 }
                 drop(pager);
                 let follower =
@@ -192,6 +192,6 @@ fn closing_gives_back_the_room_of_the_log_and_of_old_pages() {
     (1..=90).for_each(|page| _ = apply(&txn, page, 7).unwrap());
     txn.commit_logged(&[], &[0; 20_000], Durability::Synced).unwrap();
     assert!(storage.to_vec().len() > 390 * 4096);
-    pager.close().unwrap();
+    pager.checkpoint_and_trim().unwrap();
     assert!(storage.to_vec().len() <= 340 * 4096, "{} slots", storage.to_vec().len() / 4096);
 }

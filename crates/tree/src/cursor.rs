@@ -13,7 +13,7 @@ use crate::lookup::Hop;
 use crate::node::{Kind, Node, Payload};
 use crate::policy::{Policy, spilled_range};
 use crate::tree::Tree;
-use crate::value::{Stored, Value};
+use crate::value::Stored;
 
 /// Room for most keys twice over, so that a short scan allocates once.
 const KEY_CAPACITY: usize = 256;
@@ -126,12 +126,6 @@ impl<'a, P: ReadPages + ?Sized> Cursor<'a, P> {
         let level = self.path.last().expect("the cursor is on an entry");
         let bytes = &level.page[self.value.clone()];
         Stored::new(Payload { bytes, is_blob: self.is_blob }, level.hop.id)
-    }
-
-    /// The entry's value, pinned anew so that it outlives the cursor's next move.
-    pub fn pinned_value(&self) -> Result<Value<'a>> {
-        let level = self.path.last().expect("the cursor is on an entry");
-        Ok(Value::new(level.hop.read(self.pages)?, level.hop.id, level.at))
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ pub enum Error {
     Pager(#[from] latewood_pager::Error),
 
     /// A key is longer than the page size allows.
-    #[error("a key of {size} bytes is over the limit of {limit}; {}", remedy(*page_size_needed))]
+    #[error("a key of {size} bytes is over the limit of {limit}")]
     KeyTooLong {
         /// The key's length.
         size: usize,
@@ -56,13 +56,6 @@ impl Error {
     /// Whether the failed call certainly left the tree as it was, so that the transaction can go on.
     pub fn changed_nothing(&self) -> bool {
         !matches!(self, Error::Pager(_))
-    }
-}
-
-fn remedy(page_size_needed: Option<usize>) -> String {
-    match page_size_needed {
-        Some(page_size) => format!("it needs pages of {page_size} bytes"),
-        None => "no page size takes it".to_owned(),
     }
 }
 

@@ -241,7 +241,7 @@ impl Use {
                 })
             }
             Self::Settle => table.settle().map(drop),
-            Self::Compress => table.compress(),
+            Self::Compress => table.merge_underfull(),
             Self::Rebuild(_) | Self::Drop | Self::Compact | Self::Salvage(_) => Ok(()),
         }
     }

@@ -38,7 +38,7 @@ impl<'e> Writing<'e> {
                 })?;
             }
             Action::Settle(name) => self.on(name, |_, table, _| table.settle().map(drop))?,
-            Action::Compress(name) => self.on(name, |_, table, _| table.compress())?,
+            Action::Compress(name) => self.on(name, |_, table, _| table.merge_underfull())?,
             Action::Drop(name) => {
                 assert_eq!(
                     self.txn.delete_table(name.as_str())?,

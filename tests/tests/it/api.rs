@@ -30,7 +30,12 @@ fn handles_can_cross_threads() {
         latewood::Entry<&str, u64>,
     )>();
     borrowed::<(Table<'_, &str, u64>, SharedTable<'_, &str, u64>, ValueGuard<'_, u64>)>();
+    owned::<(latewood::Savepoint, latewood::ReadMultimap<'static, &str, u64>, Policy, Schema)>();
     borrowed::<(
+        latewood::Multimap<'_, &str, u64>,
+        latewood::BulkLoader<'_, &str, u64>,
+        latewood::ValueReader<'_>,
+        latewood::EntryRef<'_, &str, u64>,
         latewood::Range<'_, &str, u64>,
         latewood::Cursor<'_, &str, u64>,
         latewood::CursorMut<'_, &str, u64>,
@@ -199,7 +204,7 @@ fn refused_input_changes_nothing_and_poisons_nothing() {
             txn.open_table(TableDef::<u8, u8>::new(&long_name)),
             Err(Error::NameTooLong { limit: 255, .. })
         ));
-        assert!(matches!(txn.open_table(WORDS)?.bulk_load(1.0), Err(Error::TableNotEmpty)));
+        assert!(matches!(txn.open_table(WORDS)?.bulk_load(1.0), Err(Error::TableNotEmpty { .. })));
         Ok(())
     });
     db.close().unwrap();
@@ -211,7 +216,7 @@ fn a_bad_page_size_is_refused_before_a_file_is_made() {
     let folder = tempfile::tempdir().unwrap();
     for page_size in [0, 256, 3000, 131_072] {
         let opened = Options::new().page_size(page_size).create(folder.path().join("bad.lw"));
-        assert!(matches!(opened, Err(Error::InvalidSetting(_))));
+        assert!(matches!(opened, Err(Error::InvalidSetting { .. })));
     }
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
 }
@@ -282,4 +287,29 @@ fn a_key_with_very_many_values_is_stored_about_once_a_page_and_searched_by_looku
     assert!((snapshot.counters() - before).page_reads <= 4);
     assert_eq!(write(&db, |txn| txn.open_multimap(POSTINGS)?.remove_all(key)), 200_000);
     db.check().unwrap();
+}
+
+#[test]
+fn a_prefix_is_removed_from_tables_and_multimaps_under_every_preset() {
+    const PAIRS: MultimapDef<&str, u64> = MultimapDef::new("pairs");
+    for policy in Policy::presets() {
+        let db = Options::new().page_size(512).in_memory().unwrap();
+        write(&db, |txn| {
+            txn.create_table(WORDS, policy)?;
+            txn.create_multimap(PAIRS, policy)?;
+            let (mut words, mut pairs) = (txn.open_table(WORDS)?, txn.open_multimap(PAIRS)?);
+            for n in 0..2_000 {
+                words.insert(n.to_string().as_str(), n)?;
+                pairs.insert((n / 2).to_string().as_str(), n)?;
+            }
+            assert_eq!((words.remove_prefix("1")?, words.remove_prefix("99")?), (1_111, 11));
+            assert_eq!((pairs.remove_prefix("0")?, pairs.remove_prefix("9")?), (2, 222));
+            drop(pairs);
+            let pairs = txn.read_multimap(PAIRS)?;
+            let ends = [pairs.first()?, pairs.last()?].map(|pair| pair.unwrap().value());
+            assert_eq!((ends, words.len()), ([2, 1_799], 878));
+            Ok(())
+        });
+        db.check().unwrap();
+    }
 }

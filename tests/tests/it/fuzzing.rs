@@ -1,6 +1,6 @@
 //! The fuzz targets, on seeded bytes and on what they have found.
 
-use latewood::{Durability, Error, MemoryStorage, Place};
+use latewood::{Durability, Error, MemoryStorage, Options, Place};
 use latewood_tests::disk::{SimDisk, Volume};
 use latewood_tests::format::Layout;
 use latewood_tests::fuzz::{Crashes, Damage, Operations, Target};
@@ -66,4 +66,30 @@ fn a_log_far_beyond_the_end_of_the_file_is_given_up() {
         assert_eq!(disk.faults(), 0, "the disk was filled");
         db.check().unwrap();
     }
+}
+
+/// The first commit wrote zeros up to the first slot that the map called free.
+#[test]
+fn a_free_map_that_claims_slots_beyond_the_file_is_refused() {
+    let specimen = Specimen::new(0);
+    let mut file = specimen.file.clone();
+    // Where the superblock has the slot of the map's root, which in so small a file is its one leaf.
+    let slot = u32::from_le_bytes(file[48..52].try_into().unwrap()) as usize;
+    file[slot * specimen.setup.page_size..][..specimen.setup.page_size].fill(0xff);
+    specimen.layout.repair_checksums(&mut file);
+    let outcome = specimen.setup.options().create_in(MemoryStorage::from(file));
+    let outcome = outcome.and_then(|db| put(&db, [1], b"", Durability::Synced));
+    assert!(matches!(outcome, Err(Error::Damaged { place: Place::FreeMap, .. })), "{outcome:?}");
+}
+
+/// Closing loaded a leaf of the free map for all the space up to that end.
+#[test]
+fn an_empty_file_that_claims_a_far_end_is_refused() {
+    let storage = MemoryStorage::new();
+    drop(Options::new().create_in(storage.clone()).unwrap());
+    let mut file = storage.to_vec();
+    file[64..68].copy_from_slice(&0xffff_ff00_u32.to_le_bytes());
+    Layout::default().repair_checksums(&mut file);
+    let outcome = Options::new().create_in(MemoryStorage::from(file));
+    assert!(matches!(outcome, Err(Error::Damaged { place: Place::Superblock, .. })), "{outcome:?}");
 }

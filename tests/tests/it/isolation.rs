@@ -210,7 +210,7 @@ fn the_write_limit_points_to_begin_write() {
     let db = Database::in_memory().unwrap();
     let txn = db.begin_concurrent().unwrap();
     let mut table = txn.open_table(TableDef::<u8, &[u8]>::new("large")).unwrap();
-    let value = vec![0; ConcurrentTransaction::WRITE_LIMIT];
+    let value = vec![0; 64 << 20];
     let most = value.len() - 65;
     table.insert(0, &value[..most - 1]).unwrap();
     table.insert(0, &value[..most]).unwrap();

@@ -4,6 +4,7 @@ mod api;
 mod crashes;
 mod damage;
 mod edges;
+mod failures;
 mod full_disk;
 mod fuzzing;
 mod isolation;

@@ -201,7 +201,7 @@ mod beside_a_writer {
         let plateau = size(&path);
         (0..4).for_each(|_| _ = churn(&db));
         assert!(size(&path) < plateau + plateau / 2);
-        assert!(matches!(db.compact(|_| {}), Err(Error::SnapshotOpen)));
+        assert!(matches!(db.compact(|_| {}), Err(Error::SnapshotOpen { .. })));
         // It scans on meanwhile, and would end its output on finding its snapshot changed.
         (0..500).for_each(|_| assert_eq!(holder.next_commit(), seen));
         drop(holder);
@@ -220,4 +220,22 @@ mod beside_a_writer {
         assert_eq!(whole_commit(&idle.begin_read().unwrap()), last);
         assert!(matches!(idle.begin_write(), Err(Error::ReadOnly)));
     }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+fn a_reader_forgets_a_commit_that_the_disk_never_got() {
+    let (_folder, path, db) = filled();
+    db.close().unwrap();
+    let (closed, reader) = (std::fs::read(&path).unwrap(), reader(&path));
+    let db = options().open(&path).unwrap();
+    let lost = advance(&db);
+    assert_eq!(whole_commit(&reader.begin_read().unwrap()), lost);
+    // As when its sync failed, and the system then dropped the block.
+    drop(db);
+    std::fs::write(&path, closed).unwrap();
+
+    let db = options().open(&path).unwrap();
+    assert_eq!([advance(&db), advance(&db)], [lost, lost + 1]);
+    assert_eq!(whole_commit(&reader.begin_read().unwrap()), lost + 1);
 }

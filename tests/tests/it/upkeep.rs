@@ -136,3 +136,25 @@ fn a_table_can_be_rebuilt_under_every_other_policy() {
         db.check().unwrap();
     }
 }
+
+#[test]
+fn backups_that_race_for_one_name_leave_one_whole_file_and_nothing_else() {
+    let (folder, db) = (tempfile::tempdir().unwrap(), Database::in_memory().unwrap());
+    crate::space::put(&db, 0..2_000, &[0; 50], Durability::Buffered).unwrap();
+    for round in 0..20 {
+        let path = folder.path().join(round.to_string());
+        let abandoned = folder.path().join(format!(".{round}.latewood-partial-0"));
+        std::fs::write(abandoned, "left by a backup that was killed").unwrap();
+        let race = || match db.backup(&path, drop) {
+            Ok(()) => Some(Options::new().read_only(true).open(&path).unwrap()),
+            Err(Error::AlreadyExists { .. }) => None,
+            Err(error) => panic!("{error}"),
+        };
+        let copies = std::thread::scope(|scope| {
+            [(); 4].map(|()| scope.spawn(race)).map(|racer| racer.join().unwrap())
+        });
+        let sizes = copies.iter().flatten().map(|copy| copy.stats().unwrap().tables[0].entries);
+        assert_eq!(Vec::from_iter(sizes), [2_000]);
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 20);
+}

@@ -1,8 +1,8 @@
 //! A new database that appears under its name only when it is whole.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, Permissions};
-use std::io::ErrorKind;
+use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 
 use latewood_pager::{Creation, Medium};
@@ -33,14 +33,15 @@ pub(super) fn create_whole<T>(
         let _ = fs::set_permissions(&partial.0, permissions);
     }
     let outcome = fill(&db)?;
-    db.close()?;
+    // It stays open, and so locked, until it has its name.
+    db.checkpoint()?;
     // A link cannot replace a file that appeared meanwhile, but not every file system has links.
     match fs::hard_link(&partial.0, path) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => return Err(exists()),
+        Err(_) if path.symlink_metadata().is_ok() => return Err(exists()),
         Err(_) => fs::rename(&partial.0, path).map_err(Error::io("name the copy"))?,
         Ok(()) => {}
     }
-    drop(partial);
+    drop((partial, db));
     Medium::sync_name(path)?;
     Ok(outcome)
 }
@@ -59,20 +60,34 @@ pub(super) fn copy_table(
     loader.finish()
 }
 
-/// The name of an unfinished copy. It is always the same, so a copy that was killed is replaced by the next.
+/// The name of an unfinished copy. No two have the same, so none can be published in place of another.
 struct Partial(PathBuf);
 
 impl Partial {
     fn beside(path: &Path) -> Result<Self> {
         let mut name = OsString::from(".");
         name.push(path.file_name().unwrap_or_default());
-        name.push(".latewood-partial");
-        let partial = path.with_file_name(name);
-        // Taking the lock shows that no copy is being made there now.
-        let locked = Medium::file_for_writing(&partial, Creation::IfMissing);
-        drop(locked.map_err(|error| Error::on_opening(error, path.parent().unwrap_or(path)))?);
-        fs::remove_file(&partial).map_err(Error::io("remove an unfinished copy"))?;
-        Ok(Self(partial))
+        name.push(".latewood-partial-");
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let folder = folder.unwrap_or(Path::new("."));
+        if !folder.exists() {
+            return Err(Error::NotFound { path: folder.into() });
+        }
+        remove_abandoned(folder, &name);
+        name.push(format!("{:016x}", RandomState::new().hash_one(std::process::id())));
+        Ok(Self(folder.join(name)))
+    }
+}
+
+/// Removes what killed copies have left. One that is being made is locked, or else still empty.
+fn remove_abandoned(folder: &Path, prefix: &OsStr) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().as_encoded_bytes().starts_with(prefix.as_encoded_bytes())
+            && entry.metadata().is_ok_and(|found| found.len() > 0)
+            && Medium::file_for_writing(&entry.path(), Creation::Never).is_ok()
+        {
+            let _ = fs::remove_file(entry.path());
+        }
     }
 }
 

@@ -71,7 +71,7 @@ impl<'a, K: Key, V: Value> BulkLoader<'a, K, V> {
         let (mut for_key, mut for_value, mut for_pair) =
             (Scratch::new(), Scratch::new(), Scratch::new());
         let (key, value) =
-            (K::encode(key.borrow(), &mut for_key), V::encode(value.borrow(), &mut for_value));
+            (K::encode(key.borrow(), &mut for_key), V::try_encode(value.borrow(), &mut for_value)?);
         let (key, value) = match self.framing {
             Some(framing) => (framing.join(key, value, &mut for_pair)?, &[][..]),
             None => (key, value),

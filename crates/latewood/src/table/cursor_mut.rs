@@ -103,7 +103,7 @@ impl<'a, K: Key, V: Value> CursorMut<'a, K, V> {
     /// Replaces the value of the entry that the cursor is on. Returns false if it is on none.
     pub fn update<'v>(&mut self, value: impl Borrow<V::Ref<'v>>) -> Result<bool> {
         let Position::On(key) = &self.position else { return Ok(false) };
-        self.table.write(Edit::new(key, Some(V::encode(value.borrow(), &mut Scratch::new()))))
+        self.table.write(Edit::new(key, Some(V::try_encode(value.borrow(), &mut Scratch::new())?)))
     }
 
     /// Removes the entry that the cursor is on, and leaves the cursor between its neighbours. Returns

@@ -212,7 +212,7 @@ impl<'t> Handle<'t> {
         self.remove_where(bounds, |_| Ok(true))
     }
 
-    fn poison(&self) {
+    pub(super) fn poison(&self) {
         match self {
             Self::Snapshot { .. } => {}
             Self::Write { txn, .. } => txn.pages.poison(),
@@ -223,8 +223,13 @@ impl<'t> Handle<'t> {
 
 impl Drop for Handle<'_> {
     fn drop(&mut self) {
+        let is_unwinding = match self {
+            Self::Snapshot { .. } => false,
+            Self::Write { txn, .. } => txn.pages.is_unwinding(),
+            Self::Concurrent { txn, .. } => txn.panic_watch.has_seen_panic(),
+        };
         // Whatever the panicking code meant to do to the table, it did not finish.
-        if std::thread::panicking() {
+        if is_unwinding {
             self.poison();
         }
         match self {

@@ -8,7 +8,7 @@ use std::ops::{Bound, Deref};
 
 use latewood_tree::Mode;
 
-use super::{BulkLoader, Cursor, Handle, IntoRange, Range, Types};
+use super::{BulkLoader, Cursor, Entry, Handle, IntoRange, Range, Types};
 use crate::transaction::Edit;
 use crate::types::{Bounds, Framing, Scratch};
 use crate::{Key, KeyPrefix, KeyRange, Outline, Policy, Result, TableStats};
@@ -104,6 +104,16 @@ impl<'t, K: Key, V: Key> ReadMultimap<'t, K, V> {
         Ok(self.handle.get(&self.pair(key.borrow(), value.borrow())?)?.is_some())
     }
 
+    /// The lowest pair.
+    pub fn first(&self) -> Result<Option<Entry<K, V>>> {
+        self.iter()?.next().transpose()
+    }
+
+    /// The highest pair.
+    pub fn last(&self) -> Result<Option<Entry<K, V>>> {
+        self.iter()?.next_back().transpose()
+    }
+
     /// Every pair.
     pub fn iter(&self) -> Result<Range<'_, K, V>> {
         self.range(..)
@@ -140,6 +150,7 @@ impl<'t, K: Key, V: Key> ReadMultimap<'t, K, V> {
     }
 
     /// The nodes of the multimap's tree, whose keys are pairs; `None` if there are more than `node_limit`.
+    #[doc(hidden)]
     pub fn outline(&self, node_limit: usize) -> Result<Option<Outline>> {
         self.handle.outline(node_limit)
     }
@@ -208,6 +219,11 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     /// Removes the pairs whose keys are in `range`, and returns how many there were.
     pub fn remove_range(&mut self, range: impl KeyRange<K>) -> Result<u64> {
         self.0.handle.remove_range(self.0.framing.bounds(&range.bounds()))
+    }
+
+    /// As [`remove_range`](Self::remove_range), for the keys that start with `prefix`.
+    pub fn remove_prefix(&mut self, prefix: impl KeyPrefix<K>) -> Result<u64> {
+        self.0.handle.remove_range(self.0.framing.bounds(&prefix.bounds()))
     }
 
     /// Removes every pair.

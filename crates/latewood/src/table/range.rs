@@ -13,6 +13,7 @@ use crate::{Key, Result, Value};
 /// The entries of a range, in order from either end. It ends after an error.
 ///
 /// Each entry owns a copy of its bytes; a [`Cursor`](crate::Cursor) scans without copying.
+#[must_use = "an iterator does nothing until it is consumed"]
 pub struct Range<'a, K, V> {
     handle: &'a Handle<'a>,
     front: Walk<'a>,
@@ -72,6 +73,7 @@ impl<K: Key, V: Value> DoubleEndedIterator for Range<'_, K, V> {
 impl<K: Key, V: Value> FusedIterator for Range<'_, K, V> {}
 
 /// A [`Range`] that owns its table, and so its snapshot: it can be returned, stored or sent to a thread.
+#[must_use = "an iterator does nothing until it is consumed"]
 pub struct IntoRange<'t, K, V> {
     handle: Handle<'t>,
     /// What lies between the two queues; `None` once that is nothing.

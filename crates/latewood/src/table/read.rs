@@ -10,6 +10,20 @@ use crate::types::Scratch;
 use crate::{Key, KeyPrefix, KeyRange, Outline, Policy, Result, TableStats, Value};
 
 /// A table that can be read: one from a snapshot, or what a [`Table`](crate::Table) dereferences to.
+///
+/// ```
+/// # use latewood::{Database, TableDef};
+/// const RINGS: TableDef<(&str, u16), f32> = TableDef::new("ring widths by site and year");
+/// # let db = Database::in_memory()?;
+/// # for key in [("fen", 1976), ("fen", 1977), ("moor", 1976)] {
+/// #     db.transact(|txn| txn.open_table(RINGS)?.insert(key, 0.5))?;
+/// # }
+/// let rings = db.begin_read()?.open_table(RINGS)?;
+/// assert_eq!(rings.get(("moor", 1976))?.map(|width| width.value()), Some(0.5));
+/// let latest = rings.prefix(("fen",))?.next_back().transpose()?;
+/// assert_eq!(latest.map(|entry| entry.key().1), Some(1977));
+/// # Ok::<(), latewood::Error>(())
+/// ```
 pub struct ReadTable<'t, K, V> {
     pub(super) handle: Handle<'t>,
     types: Types<K, V>,
@@ -160,12 +174,14 @@ impl<'t, K: Key, V: Value> ReadTable<'t, K, V> {
         self.handle.estimate(&range.bounds())
     }
 
-    /// The shape of the table's tree. It reads every node.
+    /// The shape of the table's tree. It reads every node. A concurrent transaction's own writes are
+    /// not in the tree yet, and a table that it is to make has none.
     pub fn stats(&self) -> Result<TableStats> {
         self.handle.stats()
     }
 
     /// The nodes of the table's tree with their keys, to draw; `None` if there are more than `node_limit`.
+    #[doc(hidden)]
     pub fn outline(&self, node_limit: usize) -> Result<Option<Outline>> {
         self.handle.outline(node_limit)
     }

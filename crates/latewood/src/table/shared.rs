@@ -8,7 +8,7 @@ use latewood_tree::Mode;
 use super::{Handle, Types, ValueGuard};
 use crate::transaction::{Edit, OpenTable};
 use crate::types::Scratch;
-use crate::{Key, Result, Value, WriteTransaction};
+use crate::{Error, Key, Result, Value, WriteTransaction};
 
 /// A table that the threads of one write transaction change at once, latching single pages.
 ///
@@ -75,7 +75,7 @@ impl<'a, K: Key, V: Value> SharedTable<'a, K, V> {
         self.write(key.borrow(), Some(value.borrow()), Mode::Replace)
     }
 
-    /// Gives `key` this value unless it has one. Returns whether it did.
+    /// Gives `key` this value unless it has one. Returns true if the value went in.
     pub fn insert_if_absent<'k, 'v>(
         &self,
         key: impl Borrow<K::Ref<'k>>,
@@ -91,10 +91,11 @@ impl<'a, K: Key, V: Value> SharedTable<'a, K, V> {
 
     fn write(&self, key: &K::Ref<'_>, value: Option<&V::Ref<'_>>, mode: Mode) -> Result<bool> {
         let (mut for_key, mut for_value) = (Scratch::new(), Scratch::new());
-        let (key, value) =
-            (K::encode(key, &mut for_key), value.map(|value| V::encode(value, &mut for_value)));
-        let written =
-            self.txn.write(self.table, Sharing::Shared, Edit { key, value, mode, old: None });
+        let key = K::encode(key, &mut for_key);
+        let value = value.map(|value| V::try_encode(value, &mut for_value)).transpose();
+        let written = value.map_err(Error::from).and_then(|value| {
+            self.txn.write(self.table, Sharing::Shared, Edit { key, value, mode, old: None })
+        });
         // A worker's error is easily lost with its thread, and its share of the work with it.
         written.inspect_err(|_| self.txn.pages.poison())
     }
@@ -108,7 +109,7 @@ impl<K, V> Clone for SharedTable<'_, K, V> {
 
 impl<K, V> Drop for SharedTable<'_, K, V> {
     fn drop(&mut self) {
-        if std::thread::panicking() {
+        if self.txn.pages.is_unwinding() {
             self.txn.pages.poison();
         }
     }

@@ -107,8 +107,8 @@ impl<'a> ValueReader<'a> {
     }
 
     /// The length of the whole value.
-    pub fn len(&self) -> usize {
-        self.len
+    pub fn len(&self) -> u64 {
+        self.len as u64
     }
 
     /// Whether the whole value has no bytes.

@@ -6,10 +6,10 @@ use latewood_pager::ReadPages;
 use latewood_tree::Stored;
 
 use super::Handle;
-use crate::Result;
 use crate::catalog::Pages;
 use crate::transaction::{Draft, Writes};
 use crate::types::Bounds;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Direction {
@@ -35,6 +35,8 @@ enum Position<'a> {
     },
     /// Past the last entry in this direction.
     Past(Direction),
+    /// A move failed.
+    Lost,
 }
 
 type TreeCursor<'a> = latewood_tree::Cursor<'a, dyn ReadPages + Sync + 'a>;
@@ -91,17 +93,17 @@ impl<'a> Walk<'a> {
         else {
             return self.step_slowly(direction);
         };
-        self.position = Position::Past(direction);
-        if step_tree(tree, direction)?
-            && is_short_of(far_bound(&self.bounds, direction), tree.key(), direction)
+        if !step_tree(tree, direction).inspect_err(|_| self.position = Position::Lost)?
+            || !is_short_of(far_bound(&self.bounds, direction), tree.key(), direction)
         {
-            self.position = Position::InTree;
+            self.position = Position::Past(direction);
         }
         Ok(self.is_on_entry())
     }
 
     fn step_slowly(&mut self, direction: Direction) -> Result<bool> {
         match self.position {
+            Position::Lost => Err(Error::CursorLost),
             Position::Past(past) if past == direction => Ok(false),
             Position::Unstarted | Position::Past(_) => {
                 let near = if direction == Direction::Forward {
@@ -131,7 +133,7 @@ impl<'a> Walk<'a> {
         direction: Direction,
         is_tree_there: bool,
     ) -> Result<bool> {
-        self.position = Position::Past(direction);
+        self.position = Position::Lost;
         let mut in_tree = match (&mut self.tree, direction) {
             (None, _) => false,
             (Some(tree), _) if is_tree_there => step_tree(tree, direction)?,
@@ -160,10 +162,9 @@ impl<'a> Walk<'a> {
             }
         }
         let is_within = |tree: &TreeCursor<'_>| in_tree && is_short_of(far, tree.key(), direction);
-        if matches!(position, Position::InDraft { .. }) || self.tree.as_ref().is_some_and(is_within)
-        {
-            self.position = position;
-        }
+        let is_found = matches!(position, Position::InDraft { .. })
+            || self.tree.as_ref().is_some_and(is_within);
+        self.position = if is_found { position } else { Position::Past(direction) };
         if let Some(draft) = self.draft {
             let reached = if self.is_on_entry() { Included(self.key()) } else { far };
             match direction {

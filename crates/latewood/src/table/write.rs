@@ -54,8 +54,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
         old: Option<&mut Vec<u8>>,
     ) -> Result<bool> {
         let (mut for_key, mut for_value) = (Scratch::new(), Scratch::new());
-        let (key, value) =
-            (K::encode(key, &mut for_key), value.map(|value| V::encode(value, &mut for_value)));
+        let key = K::encode(key, &mut for_key);
+        let value = value.map(|value| V::try_encode(value, &mut for_value)).transpose()?;
         self.0.handle.write(Edit { key, value, mode, old })
     }
 
@@ -65,9 +65,9 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
         value: Option<&V::Ref<'_>>,
     ) -> Result<Option<ValueGuard<'static, V>>> {
         let mut old = Vec::new();
-        self.write(key, value, Mode::Replace, Some(&mut old))?
-            .then(|| ValueGuard::owning(old))
-            .transpose()
+        let existed = self.write(key, value, Mode::Replace, Some(&mut old))?;
+        // The old value is gone from the table, so a commit would lose one that cannot be handed back.
+        existed.then(|| ValueGuard::owning(old)).transpose().inspect_err(|_| self.0.handle.poison())
     }
 
     /// Gives `key` this value. Returns whether it had one before.
@@ -80,7 +80,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
         self.write(key.borrow(), Some(value.borrow()), Mode::Replace, None)
     }
 
-    /// Gives `key` this value unless it has one, as a unique index needs. Returns whether it did.
+    /// Gives `key` this value unless it has one, as a unique index needs. Returns true if the value
+    /// went in.
     pub fn insert_if_absent<'k, 'v>(
         &mut self,
         key: impl Borrow<K::Ref<'k>>,
@@ -190,8 +191,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
 
     /// Combines the nodes that hysteresis has let fall below half full, as Maier and Salveter suggest
     /// for quiet times. Only in a write transaction.
-    pub fn compress(&mut self) -> Result<()> {
-        let (txn, table) = self.0.handle.exclusive("compress a table")?;
+    pub fn merge_underfull(&mut self) -> Result<()> {
+        let (txn, table) = self.0.handle.exclusive("merge underfull nodes")?;
         txn.stop_logging();
         txn.guarded(|pages| table.stored.tree.compress(pages))
     }

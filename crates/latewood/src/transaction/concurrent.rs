@@ -10,7 +10,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use latewood_pager::{Mutex, ReadPages};
+use latewood_pager::{Mutex, PanicWatch, ReadPages};
 
 use super::{Draft, Edit};
 use crate::catalog::ensure_name_fits;
@@ -26,25 +26,40 @@ use crate::{
 /// range that it read has been written since; sharing a page is no conflict. Writing a key also reads
 /// it. [`Database::transact`] does the retrying.
 ///
-/// Its writes are kept in memory, up to [`WRITE_LIMIT`](Self::WRITE_LIMIT).
+/// Its writes are kept in memory: up to 64 MiB of keys and values, counting 64 bytes more for each key.
+///
+/// ```
+/// use latewood::{Database, Error, TableDef};
+///
+/// const SEATS: TableDef<u32, &str> = TableDef::new("seats");
+/// let db = Database::in_memory()?;
+/// let (first, second) = (db.begin_concurrent()?, db.begin_concurrent()?);
+/// first.open_table(SEATS)?.insert(7, "taken")?;
+/// second.open_table(SEATS)?.insert(7, "taken too")?;
+/// first.commit()?;
+/// assert!(matches!(second.commit(), Err(Error::Conflict { .. })));
+/// # Ok::<(), Error>(())
+/// ```
+#[must_use = "dropping a transaction rolls it back"]
 pub struct ConcurrentTransaction {
     pub(crate) base: ReadTransaction,
     /// `None` while a handle has the draft.
     drafts: Mutex<BTreeMap<String, Option<Box<Draft>>>>,
     size: AtomicUsize,
     is_poisoned: AtomicBool,
+    pub(crate) panic_watch: PanicWatch,
     durability: Durability,
 }
 
 impl ConcurrentTransaction {
     /// The most bytes of keys and values that one may write, counting 64 more for each key.
-    pub const WRITE_LIMIT: usize = 64 << 20;
+    const WRITE_LIMIT: usize = 64 << 20;
 
     pub(crate) fn new(db: Database) -> Result<Self> {
         let snapshot = db.shared.conflicts.begin(db.pager()?);
         let base = ReadTransaction::new(db, snapshot);
         let (drafts, size, is_poisoned, durability) = Default::default();
-        Ok(Self { base, drafts, size, is_poisoned, durability })
+        Ok(Self { base, drafts, size, is_poisoned, panic_watch: PanicWatch::start(), durability })
     }
 
     /// Opens a table. If there is none of that name, the commit makes it with the default policy.

@@ -5,6 +5,7 @@ mod conflicts;
 mod draft;
 mod lending;
 mod read;
+mod reads;
 mod savepoint;
 mod tables;
 mod write;

@@ -17,6 +17,17 @@ use crate::{
 ///
 /// It holds no lock. While it or one of its tables lives, the database keeps at most one old copy of
 /// each page that changes, on disk if the cache is short.
+///
+/// ```
+/// # use latewood::{Database, TableDef};
+/// # const HEIGHTS: TableDef<&str, u32> = TableDef::new("heights");
+/// # let db = Database::in_memory()?;
+/// db.transact(|txn| txn.open_table(HEIGHTS)?.insert("oak", 38))?;
+/// let before = db.begin_read()?;
+/// db.transact(|txn| txn.open_table(HEIGHTS)?.insert("oak", 40))?;
+/// assert_eq!(before.open_table(HEIGHTS)?.get("oak")?.map(|found| found.value()), Some(38));
+/// # Ok::<(), latewood::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct ReadTransaction {
     pub(crate) view: Arc<View>,

@@ -24,6 +24,22 @@ const MAX_RECORD: u64 = 1 << 20;
 /// It can be of any size, and can be shared by threads or committed on another. An error or panic that
 /// leaves an operation half done *poisons* it: it can then only be rolled back, as a whole or to a
 /// [`Savepoint`](crate::Savepoint). Refused input, such as a key that is too long, does not.
+///
+/// Its cursors and iterators hold latches. Leaking one, as with [`std::mem::forget`], makes writes to
+/// its pages fail or wait until the database is reopened.
+///
+/// ```
+/// use latewood::{Database, Durability, TableDef};
+///
+/// const HEIGHTS: TableDef<&str, u32> = TableDef::new("heights");
+/// let db = Database::in_memory()?;
+/// let mut txn = db.begin_write()?;
+/// txn.set_durability(Durability::Buffered);
+/// txn.open_table(HEIGHTS)?.insert("oak", 40)?;
+/// txn.commit()?;
+/// # Ok::<(), latewood::Error>(())
+/// ```
+#[must_use = "dropping a transaction rolls it back"]
 pub struct WriteTransaction {
     pub(crate) pages: Transaction,
     pub(super) tables: Mutex<Tables>,

@@ -26,8 +26,9 @@ use super::{Malformed, PREPARED, Scratch, Value};
 ///
 /// # Panics
 ///
-/// Storing a value panics, before anything is changed, if its own `Serialize` returns an error, as
-/// that of a path that is not UTF-8 does.
+/// A value whose own `Serialize` fails, as that of a path that is not UTF-8 does, is refused with
+/// [`Error::Malformed`](crate::Error::Malformed). Inside a tuple or an `Option` it panics instead,
+/// before anything is changed: prefer `Serde<Option<T>>` to `Option<Serde<T>>`.
 #[derive(Debug)]
 pub struct Serde<T>(PhantomData<fn() -> T>);
 
@@ -39,9 +40,14 @@ impl<T: Serialize + DeserializeOwned> Value for Serde<T> {
     }
 
     fn encode<'a>(value: &'a T, scratch: &'a mut Scratch) -> &'a [u8] {
+        Self::try_encode(value, scratch).expect("the value refused to be serialized")
+    }
+
+    fn try_encode<'a>(value: &'a T, scratch: &'a mut Scratch) -> Result<&'a [u8], Malformed> {
         let mut bytes = Vec::new();
-        ciborium::into_writer(value, &mut bytes).expect("the value refused to be serialized");
-        scratch.set(&bytes)
+        ciborium::into_writer(value, &mut bytes)
+            .map_err(|error| Malformed::new(format!("it cannot be serialized: {error}")))?;
+        Ok(scratch.set(&bytes))
     }
 
     fn prepare(mut stored: &[u8], _: &mut Vec<u8>) -> Result<(), Malformed> {

@@ -25,6 +25,7 @@ const ESCAPE: u8 = 1;
 /// # Ok::<(), latewood::types::Malformed>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Framing {
     /// Every field has this many bytes, and is stored as it is.
     Fixed(usize),

@@ -98,6 +98,16 @@ pub trait Value {
     /// mean nothing.
     fn encode<'a>(value: &'a Self::Ref<'_>, scratch: &'a mut Scratch) -> &'a [u8];
 
+    /// As [`encode`](Self::encode), for a type that has values it cannot store. Tables call this for
+    /// their values.
+    #[inline]
+    fn try_encode<'a>(
+        value: &'a Self::Ref<'_>,
+        scratch: &'a mut Scratch,
+    ) -> Result<&'a [u8], Malformed> {
+        Ok(Self::encode(value, scratch))
+    }
+
     /// Checks that `stored` encodes a value. A type that cannot borrow from `stored` as it is
     /// replaces the contents of `scratch` with whatever [`view`](Self::view) will need.
     fn prepare(stored: &[u8], scratch: &mut Vec<u8>) -> Result<(), Malformed>;

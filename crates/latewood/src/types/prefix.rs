@@ -11,6 +11,8 @@ use super::{Bounds, Key, Scratch};
 /// - Of a tuple, it is a shorter tuple of whole leading fields: `("oak",)` selects `("oak", 1)` and
 ///   `("oak", 2)`, but not `("oaken", 1)`.
 ///
+/// Implement it to give a key type of your own prefix scans.
+///
 /// ```
 /// use latewood::types::{KeyPrefix, Scratch, Value};
 ///

@@ -86,7 +86,7 @@ fn compacting_and_checking_go_on_beside_commits() {
         let db = ledger.create(&restless(rng));
         let write = |rng: &mut Rng| (0..10).for_each(|_| ledger.commit(&db, rng).unwrap());
         let compact = |_: &mut Rng| match db.compact(|_| {}) {
-            Ok(()) | Err(Error::SnapshotOpen) => {}
+            Ok(()) | Err(Error::SnapshotOpen { .. }) => {}
             Err(other) => panic!("{other}"),
         };
         let check = |_: &mut Rng| db.check().unwrap();

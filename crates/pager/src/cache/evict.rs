@@ -100,12 +100,17 @@ impl Cache {
                 self.pool.queues.lock().offer(&self.pool, wanted, tries >= TRIES_WITHIN_BUDGET);
             let frame = match offer {
                 Offer::Free(frame) => frame,
-                Offer::Victim(frame) if self.evict(frame, tally)? => frame,
-                Offer::Victim(frame) => {
-                    // Pinned: its warmth moves it out of the way of the next try.
-                    self.pool.label(frame).warm();
-                    continue;
-                }
+                Offer::Victim(frame) => match self.evict(frame, tally) {
+                    Ok(true) => frame,
+                    Err(error) if !error.is_out_of_room() || tries + 1 >= TRIES_WITHIN_BUDGET => {
+                        return Err(error);
+                    }
+                    // Pinned, or with nowhere to spill: its warmth moves it out of the next try's way.
+                    _ => {
+                        self.pool.label(frame).warm();
+                        continue;
+                    }
+                },
             };
             // SAFETY: the frame was never used, or was found free of hazards after it was unpublished
             // and taken from its version. Either way it was offered to this call alone.
@@ -142,6 +147,7 @@ impl Cache {
     /// Writes a version to a free slot, where it is not part of any checkpoint.
     fn spill(&self, bytes: &[u8], tally: &Tally) -> Result<Location> {
         let _gate = self.spill_gate.read();
+        self.make_room_to_spill()?;
         let slot = self.space.lock().take(&self.disk)?;
         let written = self.disk.write(bytes, self.geometry.offset(slot));
         written.inspect_err(|_| self.space.lock().release(&self.disk, slot))?;

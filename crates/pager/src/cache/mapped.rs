@@ -47,7 +47,7 @@ impl Cache {
         let Some(bytes) = mapping.page(offset, len).filter(|_| is_in_file) else { return Ok(None) };
         // SAFETY: `seq` sees the version.
         let found = unsafe { PageRef::mapped(bytes) };
-        location.verify(&found, offset, Place::Page(page.get()))?;
+        location.verify(&found, offset, Place::Page(page.get().into()))?;
         (self.validator)(&found).map_err(|cause| Error::damaged_page(page, cause))?;
         let mut chunk = self.chunk_of(page)?;
         if chunk.only_copy(page, seq) == Some(location) {

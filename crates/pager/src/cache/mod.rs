@@ -41,6 +41,7 @@ pub(crate) use self::versions::{Contents, Home};
 use crate::counters::Tally;
 use crate::disk::Disk;
 use crate::format::{Geometry, Radix, RadixRoot};
+use crate::room::Unwritten;
 use crate::space::Space;
 use crate::sync::{Latch, Mutex, RwLock};
 use crate::{Counter, PageId, Place, Result, Settings};
@@ -56,6 +57,7 @@ pub(crate) struct Cache {
     /// A spill holds this shared from choosing its slot until it has written it. A checkpoint takes
     /// it to guard its blocks, so that no write into them is still on its way (invariant 1).
     pub spill_gate: RwLock<()>,
+    pub unwritten: Unwritten,
     pub pool: Pool,
     /// How many snapshots are open.
     pub snapshots: AtomicUsize,
@@ -82,6 +84,7 @@ impl Cache {
             space: Mutex::new(space),
             table: Mutex::new(Radix::new(geometry, Place::PageTable, table)),
             spill_gate: RwLock::default(),
+            unwritten: Unwritten::default(),
             pool: Pool::new(geometry, settings.cache_bytes)?,
             snapshots: AtomicUsize::new(0),
             validator: settings.validator,

@@ -247,7 +247,7 @@ impl Cache {
     ) -> Result<()> {
         tally.add(Counter::DiskReads, 1);
         tally.add(Counter::BytesRead, bytes.len() as u64);
-        self.disk.read_slot(self.geometry, location, bytes, Place::Page(page.get()))?;
+        self.disk.read_slot(self.geometry, location, bytes, Place::Page(page.get().into()))?;
         (self.validator)(bytes).map_err(|cause| Error::damaged_page(page, cause))
     }
 }

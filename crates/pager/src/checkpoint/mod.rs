@@ -18,7 +18,7 @@ use crate::format::{Entry, Node, Superblock};
 use crate::ids::Generation;
 use crate::log::{Log, Position};
 use crate::pager::Engine;
-use crate::room::{Unwritten, reserve_slots};
+use crate::room::reserve_slots;
 use crate::space::Claims;
 use crate::{Counter, Result, Seq};
 
@@ -96,9 +96,9 @@ impl Engine {
         let mut batch = Batch::new(cache, job.is_paced);
         let mut relocation = job.relocation.clone();
         let leaves = &mut relocation.table;
-        write_pages(cache, &job.commit, state.since, &mut batch, leaves, &self.unwritten)?;
+        write_pages(cache, &job.commit, state.since, &mut batch, leaves)?;
         maps::write(cache, relocation, &mut batch)?;
-        self.unwritten.set(0);
+        cache.unwritten.end();
         {
             let _no_spills = cache.spill_gate.write();
             cache.space.lock().guard_stored(disk)?;
@@ -192,7 +192,6 @@ fn write_pages(
     since: Seq,
     batch: &mut Batch<'_>,
     leaves: &mut BTreeSet<Node>,
-    unwritten: &Unwritten,
 ) -> Result<()> {
     let limit = commit.summary.page_limit;
     let uncharged = Tally::for_transaction();
@@ -205,6 +204,8 @@ fn write_pages(
     for leaf in 0..limit.div_ceil(cache.geometry.fanout()) {
         for (page, home) in cache.changes(leaf, limit, since, commit.seq)? {
             leaves.insert(Node::leaf(leaf));
+            // It may have been spilled since, and must not take a second slot.
+            let home = if home == Home::Memory { cache.home(page, commit.seq)? } else { home };
             let entry = match home {
                 Home::Unused { next } => Entry::Unused { next },
                 Home::Disk(spilled) => Entry::At(spilled),
@@ -215,7 +216,7 @@ fn write_pages(
                 }
             };
             entries.push((page, entry));
-            unwritten.place_one();
+            cache.unwritten.place_one();
             if batch.is_full() || entries.len() >= 4096 {
                 settle(batch, &mut entries)?;
             }

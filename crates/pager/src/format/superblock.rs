@@ -10,6 +10,7 @@ use crate::{Error, PageId, Place, Result};
 
 const MAGIC: &[u8; 12] = b"latewood\r\n\x1a\0";
 const FORMAT_VERSION: u32 = 1;
+/// None is defined. A file must carry only those that it uses, or older releases lose it for nothing.
 const KNOWN_FEATURES: u64 = 0;
 
 /// Offsets within a copy. The first three, and the checksum, are the same in every format version.
@@ -66,7 +67,6 @@ impl Superblock {
         let Self { summary, usage, log, .. } = self;
         put(bytes, at::MAGIC, *MAGIC);
         put(bytes, at::VERSION, FORMAT_VERSION.to_le_bytes());
-        put(bytes, at::FEATURES, KNOWN_FEATURES.to_le_bytes());
         put(bytes, at::PAGE_SIZE, (self.geometry.page_size() as u32).to_le_bytes());
         put(bytes, at::PAGE_LIMIT, summary.page_limit.to_le_bytes());
         put(bytes, at::GENERATION, self.generation.0.to_le_bytes());
@@ -161,6 +161,7 @@ impl Superblock {
             && self.map.is_plausible(*geometry)
             && (geometry.first_slot()..=geometry.slot_limit()).contains(&usage.end)
             && usage.units <= usage.end
+            && (usage.units > 0 || usage.end == geometry.first_slot())
             && usage.first_room <= usage.end.next_multiple_of(geometry.unit_slots())
             && (1..=most_pages).contains(&summary.page_limit.into())
     }

@@ -20,7 +20,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
 pub use self::reader::Record;
-pub(crate) use self::reader::{Lookahead, Tail, read_tail};
+pub(crate) use self::reader::{Lookahead, Tail, is_still_logged, read_tail};
 pub(crate) use self::writer::Log;
 use crate::format::{BLOCK, Geometry, put, read_u32};
 use crate::ids::Lsn;

@@ -13,6 +13,8 @@ pub struct Record {
     pub bytes: Vec<u8>,
     /// Where the log goes on.
     pub(crate) end: Position,
+    /// Where its last frame is.
+    pub(crate) last_frame: Position,
 }
 
 /// The log from some position on.
@@ -56,6 +58,17 @@ pub(crate) fn read_tail(
     tail
 }
 
+/// Whether the frame that was once read at `from`, and led to `to`, is still there.
+pub(crate) fn is_still_logged(
+    disk: &Disk,
+    geometry: Geometry,
+    from: Position,
+    to: Position,
+) -> Result<bool> {
+    let mut walk = Walk::new(disk, geometry, from);
+    Ok(walk.frame_continuing(from)?.is_some_and(|(_, crc)| crc == to.previous_crc))
+}
+
 fn fill_tail(
     tail: &mut Tail,
     disk: &Disk,
@@ -77,11 +90,13 @@ fn fill_tail(
         walk.offset += len as u64;
         walk.next_extent = Some(next_extent);
         let (extent, offset, lsn) = (walk.extent, walk.offset, position.lsn.next());
+        let last_frame = position;
         position =
             Position { salt: start.salt, extent, next_extent, offset, lsn, previous_crc: crc };
         tail.is_used = true;
         if ends_record {
-            tail.records.push(Record { bytes: std::mem::take(&mut record), end: position });
+            let bytes = std::mem::take(&mut record);
+            tail.records.push(Record { bytes, end: position, last_frame });
             tail.filled.append(&mut filled);
         }
     }

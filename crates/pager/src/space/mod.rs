@@ -66,6 +66,8 @@ pub(crate) struct Space {
     claimed_below_floor: u64,
     /// No slot from here on has a claim.
     end: u64,
+    /// The map as it was opened has no bit set from here on.
+    end_at_opening: u64,
     /// No slot before this is free.
     first_free: u64,
     /// No unit before this slot is without a stored slot.
@@ -87,6 +89,7 @@ impl Space {
             claimed_units: usage.units,
             claimed_below_floor: 0,
             end: usage.end,
+            end_at_opening: usage.end,
             first_free: first_room,
             first_room,
             floor: geometry.first_slot(),
@@ -107,6 +110,13 @@ impl Space {
         if !self.leaves.contains_key(&index) {
             let page = self.map.read(disk, Node::leaf(index))?;
             let stored = page.chunks_exact(8).map(|word| read_u64(word, 0));
+            let starts = (u64::from(index) * self.geometry.map_span()..).step_by(64);
+            let reaches_too_far = |(word, start): (u64, u64)| {
+                word != 0 && start + u64::from(word.ilog2()) >= self.end_at_opening
+            };
+            if stored.clone().zip(starts).any(reaches_too_far) {
+                return Err(Error::damaged(Place::FreeMap, "it has slots in use beyond its end"));
+            }
             let words = stored.map(|stored| Claims { stored, guarded: stored, held: 0 }).collect();
             self.leaves.insert(index, Leaf { words, is_full: false });
         }

@@ -8,6 +8,8 @@ use parking_lot::RwLock;
 use super::Storage;
 
 /// Storage in memory. Clones share their bytes, so a database can be closed and opened again.
+///
+/// It has no lock: never open a second database on the same bytes while the first is in use.
 #[derive(Clone, Default)]
 pub struct MemoryStorage(Arc<RwLock<Vec<u8>>>);
 

@@ -228,3 +228,7 @@ unsafe impl lock_api::RawMutex for RawRwLock {
 pub(crate) fn linger(is_worthwhile: impl Fn() -> bool) {
     is_worthwhile();
 }
+
+pub(crate) fn lock_ownerless(lock: &RawRwLock) {
+    lock_api::RawRwLock::lock_exclusive(lock);
+}

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use parking_lot::lock_api::{RawRwLock as _, RawRwLockRecursive as _, RawRwLockTimed as _};
 
-use super::primitives::RawRwLock;
+use super::primitives::{RawRwLock, lock_ownerless};
 
 /// A readers-writer lock whose guards may move between threads.
 pub(crate) struct Latch(RawRwLock);
@@ -90,7 +90,7 @@ pub(crate) struct Gate(Arc<Latch>);
 
 impl Gate {
     pub(crate) fn enter(&self) -> Pass {
-        self.0.0.lock_exclusive();
+        lock_ownerless(&self.0.0);
         Pass(Arc::clone(&self.0))
     }
 

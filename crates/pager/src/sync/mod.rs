@@ -22,3 +22,21 @@ pub(crate) use self::primitives::{
 
 /// How many threads can each have a stripe to themselves.
 pub(crate) const STRIPES: usize = 64;
+
+/// Tells a panic that interrupts some work from one under which it began, as a destructor's may.
+pub struct PanicWatch {
+    began_unwinding: bool,
+}
+
+impl PanicWatch {
+    /// Call this as the work begins.
+    pub fn start() -> Self {
+        Self { began_unwinding: std::thread::panicking() }
+    }
+
+    /// Whether this thread is unwinding from a panic that came since.
+    #[inline]
+    pub fn has_seen_panic(&self) -> bool {
+        std::thread::panicking() && !self.began_unwinding
+    }
+}

@@ -5,6 +5,7 @@ pub(crate) use std::thread;
 use std::time::{Duration, Instant};
 
 pub use parking_lot::Mutex;
+use parking_lot::lock_api::RawRwLockTimed as _;
 pub(crate) use parking_lot::{Condvar, MutexGuard, RawRwLock, RwLock};
 
 use super::STRIPES;
@@ -12,6 +13,12 @@ use super::STRIPES;
 /// Marks a system call whose order among other threads' calls matters.
 #[inline]
 pub(crate) fn scheduling_point() {}
+
+/// Takes a lock that another thread may release. The `deadlock_detection` feature of `parking_lot`
+/// would take its first holder for the owner ever after, and park it for good; but it ignores timed waits.
+pub(crate) fn lock_ownerless(lock: &RawRwLock) {
+    while !lock.try_lock_exclusive_for(Duration::from_secs(3600)) {}
+}
 
 /// Lets other threads run while `is_worthwhile`, for about as long as a fast disk takes to sync.
 pub(crate) fn linger(is_worthwhile: impl Fn() -> bool) {

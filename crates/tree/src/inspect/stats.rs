@@ -21,8 +21,6 @@ pub struct Stats {
     pub pages: u64,
     /// Leaves and overflow pages.
     pub leaf_pages: u64,
-    /// Srinivasan's overflow pages.
-    pub overflow_pages: u64,
     /// The pages of large values.
     pub blob_pages: u64,
     /// How full the leaf pages are, from 0 to 1.
@@ -103,7 +101,6 @@ impl Visitor for Tally<'_> {
 
     fn group(&mut self, _group: &Group, overflow: &Node) -> Result<()> {
         self.add(overflow);
-        self.stats.overflow_pages += 1;
         Ok(())
     }
 }

@@ -93,6 +93,16 @@ pub(crate) enum Preset {
 /// | `hysteresis` | how many keys a node may fall below the bound |
 /// | `repair` | `sibling`, `both`, `neighbours` |
 /// | `shift` | `one`, `even` |
+///
+/// ```
+/// # use latewood_tree as latewood;
+/// use latewood::Policy;
+///
+/// let policy: Policy = "lazy:layout=classic,order=3".parse()?;
+/// assert_eq!(policy.to_string().parse::<Policy>()?, policy);
+/// assert!("lazy:order=1".parse::<Policy>().is_err());
+/// # Ok::<(), latewood::PolicyError>(())
+/// ```
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Policy {
     pub(crate) preset: Preset,
