@@ -14,6 +14,7 @@ pub mod model;
 pub mod seeds;
 pub mod session;
 pub mod specimen;
+pub mod stored;
 pub mod workload;
 
 #[cfg(doctest)]

@@ -16,6 +16,7 @@ mod opening;
 mod processes;
 mod salvage;
 mod space;
+mod stored;
 mod superblocks;
 mod threads;
 mod transfers;

@@ -1,0 +1,83 @@
+//! Files keep opening: those that the first release stored, whole.
+
+use std::collections::BTreeMap;
+
+use latewood::{Database, MemoryStorage, Options, Policy, Result};
+use latewood_tests::format::Layout;
+use latewood_tests::seeds::on_failure;
+use latewood_tests::stored::{FILES, StoredFile, assert_typed_tables, raw_table};
+
+type Entries = BTreeMap<Vec<u8>, Vec<u8>>;
+
+fn bytes(file: &StoredFile) -> Vec<u8> {
+    std::fs::read(file.path()).unwrap()
+}
+
+fn assert_holds(db: &Database, file: &StoredFile, expected: &Entries) -> Result<()> {
+    db.check()?;
+    let snapshot = db.begin_read()?;
+    assert_eq!(db.page_size(), file.page_size);
+    assert_eq!(snapshot.list_tables()?.len(), file.policies.len() + 4);
+    for policy in file.policies {
+        let table = snapshot.open_table(raw_table(policy))?;
+        assert_eq!(
+            (table.policy(), table.len()),
+            (policy.parse::<Policy>()?, expected.len() as u64)
+        );
+        let found =
+            table.iter()?.map(|entry| entry.map(|e| (e.key().to_vec(), e.value().to_vec())));
+        assert!(found.collect::<Result<Vec<_>>>()? == Vec::from_iter(expected.clone()), "{policy}");
+        for (key, value) in expected {
+            assert_eq!(table.get(&key[..])?.expect("it was scanned").value(), value);
+        }
+    }
+    assert_typed_tables(&snapshot)
+}
+
+#[test]
+fn the_stored_files_are_as_they_were_first_made() {
+    let checksums = FILES.iter().map(|file| crc32fast::hash(&bytes(file)));
+    assert_eq!(Vec::from_iter(checksums), [0xf637_ea20, 0x0d94_6f16, 0x6ffc_d192, 0xb06a_ac00]);
+}
+
+#[test]
+fn every_stored_file_opens_whole_and_takes_writes() -> Result<()> {
+    for file in FILES {
+        let _note = on_failure(|| format!("in {}", file.name));
+        let (storage, mut expected) = (MemoryStorage::from(bytes(file)), file.entries());
+        assert_holds(&Options::new().read_only(true).create_in(storage.clone())?, file, &expected)?;
+        let db = Options::new().create_in(storage.clone())?;
+        assert_holds(&db, file, &expected)?;
+
+        let old = Vec::from_iter(expected.keys().cloned());
+        let txn = db.begin_write()?;
+        for (nth, key) in old.iter().enumerate() {
+            let (new, value) = ([key, &b"+"[..]].concat(), vec![nth as u8; nth]);
+            for policy in file.policies {
+                let mut table = txn.open_table(raw_table(policy))?;
+                table.insert(&new[..], &value[..])?;
+                assert!(nth % 3 == 0 || table.remove(&key[..])?);
+            }
+            expected.retain(|other, _| nth % 3 == 0 || other != key);
+            expected.insert(new, value);
+        }
+        txn.commit()?;
+        db.close()?;
+        assert_holds(&Options::new().create_in(storage)?, file, &expected)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn the_stored_files_have_pairs_blobs_and_a_log() -> Result<()> {
+    for file in FILES {
+        let db = Options::new().read_only(true).open(file.path())?;
+        for table in db.stats()?.tables.iter().filter(|table| file.policies.contains(&&*table.name))
+        {
+            assert!(table.blob_pages > 0 && table.height > 1, "{table:?}");
+            assert!(table.pending_splits > 0 || !table.name.contains("order=3"), "{table:?}");
+        }
+        assert_eq!(Layout::of(&bytes(file)).frames.is_empty(), !file.is_crashed);
+    }
+    Ok(())
+}
