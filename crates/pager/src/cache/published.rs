@@ -7,21 +7,16 @@ use super::sparse::Sparse;
 use crate::PageId;
 use crate::sync::AtomicU32;
 
+/// Each kind has its own array: every read waits for a head, so the denser those are the better.
 pub(super) struct Published {
-    /// Apart from the rest, because every read waits for one: the denser, the likelier to be cached.
     heads: Sparse<AtomicU32>,
-    others: Sparse<Others>,
-}
-
-#[derive(Default)]
-struct Others {
-    previous: AtomicU32,
-    mapped: AtomicU32,
+    previous: Sparse<AtomicU32>,
+    mapped: Sparse<AtomicU32>,
 }
 
 impl Published {
     pub(super) fn new() -> Self {
-        Self { heads: Sparse::new(), others: Sparse::new() }
+        Self { heads: Sparse::new(), previous: Sparse::new(), mapped: Sparse::new() }
     }
 
     /// The frame of the newest version, or 0.
@@ -32,13 +27,13 @@ impl Published {
 
     /// The frame of one older version, or 0.
     pub(super) fn previous(&self, page: PageId) -> &AtomicU32 {
-        &self.others.at(page.get()).previous
+        self.previous.at(page.get())
     }
 
     /// The head's slot, once it has been verified in the map of the file and every snapshot sees it.
     #[inline]
     pub(super) fn mapped(&self, page: PageId) -> &AtomicU32 {
-        &self.others.at(page.get()).mapped
+        self.mapped.at(page.get())
     }
 
     pub(super) fn withdraw(&self, page: PageId, frame: Frame) -> Withdrawal<'_> {

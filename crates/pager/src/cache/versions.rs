@@ -172,7 +172,9 @@ impl Cache {
             Contents::Unused { next } => (None, Home::Unused { next }),
         };
         chunk.newest = chunk.newest.max(born);
-        self.published.mapped(page).store(0, Release);
+        if self.mapped.is_some() {
+            self.published.mapped(page).store(0, Release);
+        }
         let old = std::mem::replace(&mut chunk.page(page).head, Version { born, frame, home });
         let is_kept = keep(old.born);
         if is_kept {
