@@ -51,9 +51,13 @@ impl Engine for Latewood {
         self.write(commit, |table| Ok(entries.try_for_each(|(k, v)| table.insert(k, v).map(drop))?))
     }
 
-    fn load_sorted<B: AsRef<[u8]>>(&self, entries: impl Iterator<Item = (B, B)>) -> Result<()> {
+    fn load_sorted<B: AsRef<[u8]>>(
+        &self,
+        entries: impl Iterator<Item = (B, B)>,
+        fill: f64,
+    ) -> Result<()> {
         self.write(Commit::Synced, |table| {
-            let mut loader = table.bulk_load(1.0)?;
+            let mut loader = table.bulk_load(fill)?;
             for (key, value) in entries {
                 loader.push(key.as_ref(), value.as_ref())?;
             }

@@ -74,7 +74,11 @@ impl<C: KeyForm> Engine for Lmdb<C> {
         Ok(txn.commit()?)
     }
 
-    fn load_sorted<B: AsRef<[u8]>>(&self, entries: impl Iterator<Item = (B, B)>) -> Result<()> {
+    fn load_sorted<B: AsRef<[u8]>>(
+        &self,
+        entries: impl Iterator<Item = (B, B)>,
+        _fill: f64,
+    ) -> Result<()> {
         let (mut txn, mut buffer) = (self.begin(Commit::Synced)?, [0; 8]);
         for (key, value) in entries {
             let key = C::convert(key.as_ref(), &mut buffer);

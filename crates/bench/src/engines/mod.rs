@@ -118,8 +118,12 @@ pub trait Engine: Sized + Sync {
         self.put(entries, Commit::Synced)
     }
 
-    /// Like [`load`](Self::load), for sorted entries.
-    fn load_sorted<B: AsRef<[u8]>>(&self, _entries: impl Iterator<Item = (B, B)>) -> Result<()> {
+    /// Like [`load`](Self::load), for sorted entries. Only latewood can leave pages less than full.
+    fn load_sorted<B: AsRef<[u8]>>(
+        &self,
+        _entries: impl Iterator<Item = (B, B)>,
+        _fill: f64,
+    ) -> Result<()> {
         bail!("this engine has no bulk load")
     }
 

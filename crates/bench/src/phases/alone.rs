@@ -10,11 +10,15 @@ use crate::workload::Id;
 
 pub const SCALING_POOL_MIB: usize = 32;
 
+/// As full as a random load leaves a tree. From full pages, the same inserts would loosen the smaller
+/// tree and not the larger, and the two could not be compared.
+const RANDOM_FILL: f64 = 0.9;
+
 impl<E: Engine> Bench<E> {
     pub(super) fn bulk(&mut self) -> Result<()> {
         self.model.reserve(self.job.entries());
         let batch = self.model.write(self.model.sorted());
-        let time = timed(|| self.engine().load_sorted(batch.iter()))?;
+        let time = timed(|| self.engine().load_sorted(batch.iter(), 1.0))?;
         self.record_rate("bulk", batch.len(), time);
         Ok(())
     }
@@ -59,10 +63,11 @@ impl<E: Engine> Bench<E> {
         let (sorted, mut buffer) = (self.model.sorted(), Vec::new());
         let inserts = self.model.insert(operations);
         let memory = MemoryWatch::start()?;
-        self.engine().load_sorted(sorted.iter().map(|&id| {
+        let entries = sorted.iter().map(|&id| {
             let (key, value) = self.model.entry(id, &mut buffer);
             (key.to_vec(), value.to_vec())
-        }))?;
+        });
+        self.engine().load_sorted(entries, RANDOM_FILL)?;
         self.record(&format!("{name}-height"), self.engine().height()? as f64);
         let reads =
             self.reads_each(operations, |bench| bench.time_gets(operations, 1).map(drop))?;

@@ -111,6 +111,10 @@ impl<E: Engine> Bench<E> {
         })?;
         ensure!(survived, "the last commit before the crash was lost");
         self.record(name, time.as_secs_f64() * 1e3);
+        if let Some(work) = self.engine().counters() {
+            let mib = (work.bytes_read + work.bytes_written) as f64 / f64::from(1 << 20);
+            self.record(&format!("{name}-io"), mib);
+        }
         Ok(())
     }
 

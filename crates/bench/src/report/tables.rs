@@ -30,7 +30,7 @@ const ROWS: &[(&str, &[&str])] = &[
     ("KiB a commit", &["commit1-written", "commit1000-written", "nosync1-written"]),
     ("µs", &["commit1-p50", "commit1-p99.9", "commit1-worst", "commit1000-worst"]),
     ("ms", &["recover", "shared-1t-commit", "shared-2t-commit", "1x-recover", "10x-recover"]),
-    ("MiB", &["memory", "10x-memory"]),
+    ("MiB", &["memory", "10x-memory", "1x-recover-io", "10x-recover-io"]),
     ("count", &["commit1000-checkpoints", "1x-height", "10x-height"]),
     ("pages", &["1x-get-reads", "10x-get-reads", "1x-insert-reads", "10x-insert-reads"]),
 ];
