@@ -9,10 +9,11 @@ pub(super) enum Doubt {
     Padding,
     Quotes,
     NoTab,
+    Title,
 }
 
 impl Doubt {
-    const ALL: [Self; 4] = [Self::EmptyKey, Self::Padding, Self::Quotes, Self::NoTab];
+    const ALL: [Self; 5] = [Self::EmptyKey, Self::Padding, Self::Quotes, Self::NoTab, Self::Title];
 
     fn description(self) -> &'static str {
         match self {
@@ -20,6 +21,7 @@ impl Doubt {
             Self::Padding => "white space around the key or value was kept",
             Self::Quotes => "quotes were kept (--format csv --no-header takes them off)",
             Self::NoTab => "there is no tab, so the whole line is a key (--skip drops a title)",
+            Self::Title => "the first entry has no value, unlike later ones (--skip drops a title)",
         }
     }
 }

@@ -11,6 +11,7 @@ pub struct Reader {
     keeps_lone_tab: bool,
     ends_with_cr: Option<bool>,
     saw_tab: bool,
+    saw_value: bool,
     all_look_like_csv: Option<bool>,
     doubts: Doubts,
 }
@@ -23,6 +24,7 @@ impl Reader {
             keeps_lone_tab: hex,
             ends_with_cr: None,
             saw_tab: false,
+            saw_value: false,
             all_look_like_csv: None,
             doubts: Doubts::default(),
         }
@@ -58,7 +60,10 @@ impl Reader {
         self.check_ending()?;
         let text = self.lines.text();
         let (key, value) = split_at_tab(text);
+        // A spreadsheet pads its title with tabs.
+        let may_be_title = !self.saw_tab && value.is_some_and(is_blank);
         self.saw_tab |= value.is_some();
+        self.saw_value |= value.is_some_and(|value| !is_blank(value));
         if self.all_look_like_csv != Some(false) {
             self.all_look_like_csv = Some(memchr::memchr2(b',', b';', text).is_some());
         }
@@ -67,6 +72,7 @@ impl Reader {
         self.doubts.examine(record);
         self.doubts.raise_if(is_quoted(key) || is_quoted(record.value), Doubt::Quotes, record.line);
         self.doubts.raise_if(value.is_none(), Doubt::NoTab, record.line);
+        self.doubts.raise_if(may_be_title, Doubt::Title, record.line);
         Ok(Some((record, value.is_some())))
     }
 }
@@ -80,8 +86,12 @@ impl Records for Reader {
         let note = "no line has a tab, so each whole line is a key; for columns or fields use \
                     --format csv or --format jsonl";
         let suspect = !self.saw_tab && self.all_look_like_csv == Some(true);
-        // A plain list of keys has no tabs at all, and that is no cause for doubt.
-        let doubts = self.doubts.notes(|doubt| self.saw_tab || !matches!(doubt, Doubt::NoTab));
+        // A plain list of keys has no tabs or no values at all, and that is no cause for doubt.
+        let doubts = self.doubts.notes(|doubt| match doubt {
+            Doubt::NoTab => self.saw_tab,
+            Doubt::Title => self.saw_value,
+            _ => true,
+        });
         doubts.chain(suspect.then(|| note.to_owned())).collect()
     }
 }
@@ -129,6 +139,17 @@ mod tests {
     #[test]
     fn blank_lines_and_the_marks_of_joined_files_are_dropped() {
         assert_eq!(read("\n\t\na\t1\r\n  \n\u{feff}b\t2\n\n"), "a=1|b=2");
+    }
+
+    #[test]
+    fn a_title_padded_with_a_tab_is_pointed_out() {
+        let notes = |input| {
+            let mut reader = Reader::new(lines(input), false);
+            while reader.next_record().unwrap().is_some() {}
+            reader.notes().concat()
+        };
+        assert!(notes("Heights\t\n\t\noak\t40\n").starts_with("line 1: the first entry has no"));
+        assert_eq!(notes("oak\t\nyew\t\n") + &notes("oak\t40\nyew\t\n"), "");
     }
 
     #[test]
