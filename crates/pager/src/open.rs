@@ -70,6 +70,7 @@ impl Pager {
         }
         let end = tail.records.last().map_or(checkpoint.log, |record| record.end);
         let start = end.within_reach(disk.size(), geometry);
+        let is_in_sight = end.size_in_sight() <= disk.size();
         let log = Log::new(start, tail.filled, geometry, settings.log_bytes);
         for slots in log.extents().map(|extent| extent.slots(geometry)) {
             if space.last_claimed(&disk, slots.clone(), |claims| claims.any())?.is_some() {
@@ -84,8 +85,8 @@ impl Pager {
         let pager = Self::assemble(cache, checkpoint, log, marks, settings);
 
         // A used log is never continued: after a failed sync its end may be only in the system's cache.
-        // Nor is one that may lie over the pages of an old reader, or that was out of reach.
-        if tail.is_used || has_old_readers || start != end {
+        // Nor is one that may lie over the pages of an old reader, or that was out of reach or sight.
+        if tail.is_used || has_old_readers || start != end || !is_in_sight {
             let txn = pager.begin()?;
             let root = replay(&txn, &tail.records)?;
             txn.checkpoint(&root, true, Relocation::default())?;
@@ -124,6 +125,6 @@ fn create(disk: &Disk, settings: &Settings) -> Result<()> {
     empty.write(disk, 0)?;
     empty.write(disk, 1)?;
     disk.sync()?;
-    disk.resize(HEADER_BYTES)?;
+    disk.grow_to(empty.log.size_in_sight())?;
     disk.sync()
 }

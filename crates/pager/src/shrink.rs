@@ -1,6 +1,7 @@
 //! Closing, and giving the end of the file back.
 
 use crate::checkpoint::Relocation;
+use crate::format::BLOCK;
 use crate::gather::Occupant;
 use crate::room::reserve_slots;
 use crate::{Pager, Result, Transaction};
@@ -29,7 +30,8 @@ impl Pager {
     /// Moves pages from the end of the file into its free slots, and trims it: to `ceiling` bytes at
     /// most, if they fit.
     pub fn shrink(&self, ceiling: u64) -> Result<()> {
-        let ceiling = self.engine.cache.geometry.slots(ceiling);
+        // The file keeps the first block of its log.
+        let ceiling = self.engine.cache.geometry.slots(ceiling.saturating_sub(BLOCK));
         self.shrink_from(self.begin()?, Effort::Full { ceiling })
     }
 
@@ -54,7 +56,7 @@ impl Pager {
         }
         let (geometry, disk) = (self.engine.cache.geometry, &self.engine.cache.disk);
         if let Effort::Full { ceiling } = effort
-            && geometry.slots(disk.size()) > ceiling
+            && disk.size() > geometry.bytes(ceiling) + BLOCK
         {
             self.begin()?
                 .restart_log(Relocation { ceiling: Some(ceiling), ..Relocation::default() })?;
@@ -73,7 +75,8 @@ impl Pager {
     fn occupants_of_tail(&self, txn: &Transaction, effort: Effort) -> Result<Vec<Occupant>> {
         let cache = &*self.engine.cache;
         let (geometry, disk) = (cache.geometry, &cache.disk);
-        let (end, used) = (geometry.slots(disk.size()), cache.space.lock().stored_slots());
+        let (end, used) =
+            (geometry.slots(disk.size().saturating_sub(BLOCK)), cache.space.lock().stored_slots());
         let packed = geometry.first_slot() + used;
         let mut boundary = packed + reserve_slots(used, geometry);
         let (least_gain, most_moved) = match effort {

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use latewood::{Database, Durability, Error, Options};
 use latewood_tests::crash::{Explorer, record};
-use latewood_tests::disk::SimDisk;
+use latewood_tests::disk::{SimDisk, Volume};
 use latewood_tests::format::{UNBORN_SIZE, is_unfinished};
 use latewood_tests::seeds::{bytes, for_each};
 use latewood_tests::workload::{Step, Workload};
@@ -76,4 +76,35 @@ fn recovery_reads_the_log_and_the_pages_that_it_touches_whatever_the_size_of_the
         read
     });
     assert!(large < 256 << 10 && large < 2 * small, "{small} and {large} bytes");
+}
+
+/// A record lands but the file's new length does not, so the next opening cannot see it. When the
+/// file grows again, the new space need not be zeros: it may be that record.
+#[test]
+fn a_commit_that_an_opening_found_lost_never_comes_back() {
+    let options = Options::new().background_checkpoints(false);
+    let disk = SimDisk::empty(0);
+    put(&options.create_in(disk.clone()).unwrap(), [1], b"", Durability::Synced).unwrap();
+    let closed = disk.volume().to_vec();
+    let has_lost_key =
+        |db: &Database| db.begin_read().unwrap().open_table(ROWS).unwrap().contains_key(2).unwrap();
+    let open_on_full_disk = |bytes: &[u8]| {
+        let disk = SimDisk::new(Volume::of(bytes), 0);
+        disk.limit(bytes.len() as u64);
+        (options.create_in(disk.clone()).unwrap(), disk)
+    };
+    // As closing leaves the file, and without any of its log, as when the disk is full.
+    for size in [closed.len(), closed.len() - 4096] {
+        let (db, disk) = open_on_full_disk(&closed[..size]);
+        disk.heal();
+        let size = disk.volume().size() as usize;
+        put(&db, [2], b"", Durability::Buffered).unwrap();
+        let landed = disk.volume().to_vec();
+
+        let (db, disk) = open_on_full_disk(&landed[..size]);
+        let mut regrown = disk.volume().to_vec();
+        regrown.extend(landed.iter().skip(regrown.len()));
+        let (again, _) = open_on_full_disk(&regrown);
+        assert_eq!(has_lost_key(&again), has_lost_key(&db));
+    }
 }

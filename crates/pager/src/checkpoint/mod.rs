@@ -163,11 +163,11 @@ impl Engine {
         *log = Log::new(position, Vec::new(), geometry, self.settings.log_bytes);
         log.extents().try_for_each(|extent| space.hold_run(disk, extent.slots(geometry)))?;
         drop((space, log));
-        self.grow_if_possible(position.extent.start(), false)?;
+        self.grow_if_possible(position.size_in_sight(), false)?;
         Ok(position)
     }
 
-    /// Trims the file to where its empty log starts. Returns false if that log cannot be used.
+    /// Trims the file to the first block of its empty log. Returns false if that log cannot be used.
     fn cut_at_log(&self, log: Position) -> Result<bool> {
         let (geometry, disk) = (self.cache.geometry, &self.cache.disk);
         let slots = log.extent.slots(geometry).start..log.next_extent.slots(geometry).end;
@@ -177,7 +177,7 @@ impl Engine {
             return Ok(false);
         }
         let last = space.last_claimed(disk, slots.end..u64::MAX, Claims::any)?;
-        let size = geometry.bytes(last.map_or(slots.start, |last| last + 1));
+        let size = last.map_or(log.size_in_sight(), |last| geometry.bytes(last + 1));
         if size < disk.size() {
             disk.resize(size)?;
         }

@@ -100,6 +100,12 @@ impl Position {
         }
     }
 
+    /// The size that a file must have to show whether anything was logged here (invariant 11).
+    pub(crate) fn size_in_sight(self) -> u64 {
+        let is_full = self.offset == self.extent.len();
+        BLOCK + if is_full { self.next_extent.start() } else { self.extent.start() + self.offset }
+    }
+
     /// This position with stand-ins for its extents that lie far beyond a file of `size` bytes, and so
     /// hold nothing. Keeping track of one, or growing the file to it, would cost without bound.
     pub(crate) fn within_reach(self, size: u64, geometry: Geometry) -> Self {
