@@ -13,7 +13,7 @@ use crate::storage::Marks;
 use crate::sync::{Condvar, Gate, Mutex, Pass};
 use crate::{Counts, Result, Seq, Settings, Snapshot, Transaction, audit};
 
-/// A database that is open for writing. Dropping it without [`close`](Self::close) loses nothing,
+/// A database that is open for writing. Dropping it without [`checkpoint_and_trim`](Self::checkpoint_and_trim) loses nothing,
 /// but leaves a log for the next opening to replay.
 pub struct Pager {
     pub(crate) engine: Arc<Engine>,
