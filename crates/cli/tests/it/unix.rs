@@ -22,6 +22,9 @@ fn a_file_size_limit_is_named_and_the_last_commit_reopens_whole() {
 
 #[test]
 fn ctrl_c_leaves_the_last_commit() {
+    // Run in the background, we ignore the signal, and so would a child. One that we catch is reset for it.
+    let always = std::sync::Arc::new(true.into());
+    signal_hook::flag::register_conditional_default(signal_hook::consts::SIGINT, always).unwrap();
     let sandbox = Sandbox::with("oak\t1\n");
     let mut load = sandbox.command(LATEWOOD, "load db --cache 256KiB").spawn().unwrap();
     // This is far more than a pipe holds, so the load is well under way when the write returns.
