@@ -87,7 +87,7 @@ impl Transaction {
             return Ok(false);
         }
         let size = cache.space.lock().size_with_room(spare);
-        engine.grow_if_possible(size, false)?;
+        engine.grow_if_possible(size)?;
 
         let (room, mut slots) = (cache.space.lock().room(disk)?.min(spare), 0);
         let fits = |&(stored, _): &(u64, u64)| {

@@ -78,7 +78,7 @@ impl Engine {
         }
         // In steps, since a sync that must record a new length is slower.
         let step = (geometry.bytes(pages) / 2).clamp(LEAST_GROWTH, 32 * LEAST_GROWTH);
-        self.grow_if_possible((needed + step).next_multiple_of(geometry.unit_bytes()), false)?;
+        self.grow_if_possible((needed + step).next_multiple_of(geometry.unit_bytes()))?;
         cache.disk.grow_to(needed)
     }
 
@@ -105,9 +105,9 @@ impl Engine {
         }
     }
 
-    pub(crate) fn grow_if_possible(&self, size: u64, is_required: bool) -> Result<()> {
+    pub(crate) fn grow_if_possible(&self, size: u64) -> Result<()> {
         match self.cache.disk.grow_to(size) {
-            Err(error) if error.is_out_of_room() && !is_required => Ok(()),
+            Err(error) if error.is_out_of_room() => Ok(()),
             outcome => outcome,
         }
     }

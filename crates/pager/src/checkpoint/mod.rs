@@ -163,7 +163,7 @@ impl Engine {
         *log = Log::new(position, Vec::new(), geometry, self.settings.log_bytes);
         log.extents().try_for_each(|extent| space.hold_run(disk, extent.slots(geometry)))?;
         drop((space, log));
-        self.grow_if_possible(position.size_in_sight(), false)?;
+        self.grow_if_possible(position.size_in_sight())?;
         Ok(position)
     }
 

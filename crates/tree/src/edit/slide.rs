@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 
 use super::{Draft, Edit, Frame};
 use crate::error::Result;
-use crate::node::{Cell, cell_cost};
+use crate::node::Cell;
 use crate::run::Run;
 
 /// A leaf, and what is to happen at its two ends.
@@ -51,10 +51,7 @@ impl Leaf<'_> {
     fn give(&mut self, end: usize, bytes: usize) -> Option<Crossing> {
         let (len, node) = (self.len(), self.frame.node());
         let cost = |index: usize| match &self.run {
-            Some(run) => {
-                let Cell { key, value, .. } = run.cell(index);
-                cell_cost(key.len().saturating_sub(node.prefix().len()), value.bytes.len())
-            }
+            Some(run) => run.cell(index).cost(node.prefix().len(), false),
             None => node.cost_of(index..index + 1),
         };
         let (mut count, mut given) = (0, 0);
