@@ -25,7 +25,7 @@ fn snapshot(db: &Database) -> ReadTable<'static, u32, &'static [u8]> {
 
 #[test]
 fn mapped_snapshots_stay_whole_while_slots_are_reused_and_the_file_grows_and_shrinks() {
-    let seed = std::env::var("LATEWOOD_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let seed = latewood_tests::seeds::replayed().unwrap_or(1);
     println!("LATEWOOD_SEED={seed}");
     for page_size in [512, 4096] {
         let (folder, mut rng) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(seed));

@@ -372,7 +372,7 @@ impl Script {
 }
 
 fn every_preset_matches_the_model(page_size: usize, settings: &str) {
-    let replayed = std::env::var("LATEWOOD_SEED").ok().map(|seed| seed.parse().unwrap());
+    let replayed = latewood_tests::seeds::replayed();
     for (index, preset) in Policy::presets().enumerate() {
         let policy: Policy = format!("{}{settings}", preset.name()).parse().unwrap();
         let seed = replayed.unwrap_or((page_size + index + 100 * settings.len()) as u64);

@@ -16,7 +16,7 @@ const THREADS: u64 = 8;
 const NUMBERS: TableDef<u64, u64> = TableDef::new("numbers");
 
 fn seed() -> u64 {
-    let seed = std::env::var("LATEWOOD_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let seed = latewood_tests::seeds::replayed().unwrap_or(1);
     println!("LATEWOOD_SEED={seed}");
     seed
 }

@@ -29,7 +29,7 @@ fn assert_runs_to_its_end(reports: &[Progress], total: usize) {
 
 #[test]
 fn after_deleting_nine_tenths_compaction_comes_within_a_tenth_of_a_bulk_load() {
-    let seed = std::env::var("LATEWOOD_SEED").map_or(1, |seed| seed.parse().unwrap());
+    let seed = latewood_tests::seeds::replayed().unwrap_or(1);
     println!("LATEWOOD_SEED={seed}");
     for policy in Policy::presets() {
         let (folder, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
