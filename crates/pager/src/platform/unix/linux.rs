@@ -61,6 +61,10 @@ impl UnixExtras for System {
         Some(file)
     }
 
+    fn sync(file: &File) -> io::Result<()> {
+        file.sync_data()
+    }
+
     fn create_unnamed(directory: &Path, options: &OpenOptions) -> io::Result<File> {
         options.clone().custom_flags(libc::O_TMPFILE).open(directory)
     }

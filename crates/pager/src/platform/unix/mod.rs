@@ -35,6 +35,11 @@ trait UnixExtras {
         None
     }
 
+    /// Makes the file's bytes and its length durable. FreeBSD's `fdatasync` promises only the bytes.
+    fn sync(file: &File) -> io::Result<()> {
+        file.sync_all()
+    }
+
     /// Makes a file that has never had a name.
     fn create_unnamed(_directory: &Path, _options: &OpenOptions) -> io::Result<File> {
         Err(io::ErrorKind::Unsupported.into())
@@ -81,7 +86,7 @@ impl Handle {
     }
 
     pub(crate) fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        System::sync(&self.file)
     }
 }
 
