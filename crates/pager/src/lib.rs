@@ -60,7 +60,7 @@ mod upkeep;
 
 mod open;
 
-pub use cache::{Memo, PageRef};
+pub use cache::{MOST_AHEAD_OF_LOOKUPS, Memo, PageRef};
 pub use commit::{Durability, WhenDurable};
 pub use counters::{Counter, Counts};
 pub use crypto::{Binding, Cipher, Envelope, SEAL_LEN, Secret};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use latewood_pager::{PageId, ReadPages};
+use latewood_pager::{MOST_AHEAD_OF_LOOKUPS, PageId, ReadPages};
 use smallvec::SmallVec;
 
 use crate::descriptor::Descriptor;
@@ -21,35 +21,29 @@ pub(crate) fn ask_for_children<P: ReadPages + ?Sized>(
     pages.read_ahead(&children.map(|index| node.child(index)).collect::<SmallVec<[PageId; 32]>>());
 }
 
-/// Asks for the leaves of `keys`. Neighbouring keys cost least in ascending order.
-pub(crate) fn ask_for_leaves<'k, P: ReadPages + ?Sized>(
+/// Asks for every page on the way to `keys`, a level at a time. Keys in ascending order cost least.
+pub(crate) fn ask_for_paths<'k, P: ReadPages + ?Sized>(
     tree: &Descriptor,
     pages: &P,
     keys: impl Iterator<Item = &'k [u8]>,
 ) -> Result<()> {
-    let (mut leaves, mut keys) = (Vec::new(), keys.peekable());
-    while let Some(key) = keys.next() {
-        let mut next = Some(Hop::root(tree.root));
-        while let Some(hop) = next.take() {
-            let page = hop.read(pages)?;
+    let mut hops = Vec::from_iter(keys.map(|key| (Hop::root(tree.root), key)));
+    while !hops.is_empty() {
+        let mut onward = Vec::with_capacity(hops.len());
+        for together in hops.chunk_by(|(one, _), (next, _)| one.id == next.id) {
+            let page = together[0].0.read(pages)?;
             let node = Node::new(&page);
-            let gap = |key: &[u8]| gap_for(node.search(key));
-            if node.level() > 1 {
-                next = hop.onward(&tree.rules.wiring, &node, gap(key))?;
-            } else if node.level() == 1 {
-                leaves.push(node.child(gap(key)));
-                // A key between two separators of this node needs no descent of its own.
-                while let Some(inner) =
-                    keys.peek().map(|key| gap(key)).filter(|gap| (1..node.count()).contains(gap))
-                {
-                    leaves.push(node.child(inner));
-                    keys.next();
-                }
+            for &(hop, key) in together {
+                let next = hop.onward(&tree.rules.wiring, &node, gap_for(node.search(key)))?;
+                onward.extend(next.map(|next| (next, key)));
             }
         }
+        let mut wanted = Vec::from_iter(onward.iter().map(|(hop, _)| hop.id));
+        wanted.dedup();
+        wanted.chunks(MOST_AHEAD_OF_LOOKUPS).for_each(|wanted| pages.read_ahead(wanted));
+        onward.retain(|(hop, _)| hop.level != Some(0));
+        hops = onward;
     }
-    leaves.dedup();
-    pages.read_ahead(&leaves);
     Ok(())
 }
 

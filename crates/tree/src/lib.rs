@@ -60,7 +60,7 @@ pub use cursor::Cursor;
 pub use error::{Error, Result};
 pub use inline::Inline;
 pub use inspect::{LevelStats, Outline, OutlineGroup, OutlineNode, Salvaged, Stats};
-pub use node::{PATCHER, max_key_len, validate};
+pub use node::{PATCHER, SHORT_SCAN, max_key_len, validate};
 pub use report::{Case, Report};
 pub use rules::{MAX_VALUE_LEN, check_limits};
 pub use spec::{Policy, PolicyError};

@@ -137,7 +137,7 @@ impl Tree {
         pages: &P,
         keys: impl Iterator<Item = &'k [u8]>,
     ) -> Result<()> {
-        ahead::ask_for_leaves(&self.descriptor, pages, keys)
+        ahead::ask_for_paths(&self.descriptor, pages, keys)
     }
 
     /// A cursor that is not on an entry yet.

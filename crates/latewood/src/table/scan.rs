@@ -1,6 +1,6 @@
 //! One end of an iterator: a walk that goes one way, and gives entries that own their bytes.
 
-use latewood_tree::Copies;
+use latewood_tree::{Copies, SHORT_SCAN};
 
 use super::entry::Decoder;
 use super::walk::{Direction, Walk};
@@ -100,7 +100,7 @@ impl<'a> Scan<'a> {
         if has_entry && self.at_once > 1 && self.copies.sparsely_kept() < MOST_SPARSELY_KEPT {
             self.walk.copy_entries(self.direction, self.at_once, &mut self.copies);
         }
-        self.at_once = (2 * self.at_once).clamp(10, MOST_AT_ONCE);
+        self.at_once = (2 * self.at_once).clamp(SHORT_SCAN, MOST_AT_ONCE);
         Ok(has_entry)
     }
 }

@@ -61,6 +61,7 @@ pub use self::memo::Memo;
 pub use self::page_ref::PageRef;
 pub(crate) use self::page_table::PageTable;
 use self::published::Published;
+pub use self::read_ahead::MOST_AHEAD_OF_LOOKUPS;
 use self::read_ahead::Regions;
 pub(crate) use self::read_ahead::read_ahead;
 pub(crate) use self::version::{Home, OldVersion};

@@ -19,8 +19,10 @@ const REGIONS: usize = 4096;
 /// A region is fetched whole once a quarter of its slots have been asked for, which has cost about as much.
 const PART_BEFORE_WHOLE: u64 = 4;
 
-/// A longer request is part of a scan, which is likely to come for the rest. So its pages count for more.
-const LONGEST_FOR_LOOKUPS: usize = 16;
+/// A request to read more pages ahead is taken for a scan's.
+pub const MOST_AHEAD_OF_LOOKUPS: usize = 16;
+
+/// A scan is likely to come for the rest of a region, so its pages count for more.
 const WEIGHT_IN_A_SCAN: u64 = 8;
 
 #[derive(Clone, Copy, Default)]
@@ -54,7 +56,7 @@ pub(crate) fn read_ahead(cache: &Cache, pages: &[PageId], page_limit: u32, seq: 
     }
     let per_region = geometry.slots(REGION_BYTES);
     let enough = per_region / PART_BEFORE_WHOLE;
-    let weight = if pages.len() > LONGEST_FOR_LOOKUPS { WEIGHT_IN_A_SCAN } else { 1 };
+    let weight = if pages.len() > MOST_AHEAD_OF_LOOKUPS { WEIGHT_IN_A_SCAN } else { 1 };
     let mut slots: Vec<Slot> = Vec::new();
     for &page in pages.iter().filter(|page| page.get() < page_limit && !cache.is_at_hand(**page)) {
         for slot in cache.table().home(page, seq).iter().flat_map(|home| home.slots()) {

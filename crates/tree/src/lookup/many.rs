@@ -13,6 +13,7 @@ use latewood_pager::{PageId, PageRef, ReadPages};
 use smallvec::SmallVec;
 
 use super::{Step, step};
+use crate::ahead::ask_for_paths;
 use crate::descriptor::Descriptor;
 use crate::error::{Error, Result};
 use crate::node::{self, Node};
@@ -38,7 +39,8 @@ pub(crate) fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
         let ask = |wanted: &[PageId], missing: usize| match has_asked_for_all {
             false if missing >= MISSING_WHEN_COLD => {
                 has_asked_for_all = true;
-                ask_for_paths(tree, pages, &keys[first..]);
+                // Errors are left to the lookups.
+                let _ = ask_for_paths(tree, pages, keys[first..].iter().map(AsRef::as_ref));
             }
             false if missing > 1 => pages.read_ahead(wanted),
             _ => {}
@@ -156,27 +158,5 @@ fn narrow(searches: &mut [Search]) {
             *cells = node.halve_ties(key, cells.clone());
             *is_narrow = node.prefetch_next_compared(cells.clone());
         }
-    }
-}
-
-/// Asks storage for every page on the way to `keys`, a level at a time. Errors are left to the lookups.
-#[cold]
-fn ask_for_paths<P: ReadPages + ?Sized>(tree: &Descriptor, pages: &P, keys: &[impl AsRef<[u8]>]) {
-    let mut hops = Vec::from_iter(keys.iter().map(|key| (key.as_ref(), Hop::root(tree.root))));
-    let onward = |key: &[u8], hop: &Hop| {
-        let page = hop.read(pages).ok()?;
-        let node = Node::new(&page);
-        match step(&tree.rules.wiring, hop, &node, node.search(key)) {
-            Ok(Step::Go(next)) => Some(next),
-            _ => None,
-        }
-    };
-    while !hops.is_empty() {
-        hops.retain_mut(|(key, hop)| onward(key, hop).map(|next| *hop = next).is_some());
-        // Long requests would be taken for a scan's.
-        for hops in hops.chunks(LANES) {
-            pages.read_ahead(&Lanes::from_iter(hops.iter().map(|(_, hop)| hop.id)));
-        }
-        hops.retain(|(_, hop)| hop.level != Some(0));
     }
 }

@@ -26,6 +26,7 @@ pub(crate) use joint::{Joint, Pointers};
 pub(crate) use links::{Group, Link, OverflowPages, Ring, Wiring, stray_link};
 pub use patch::PATCHER;
 pub(crate) use patch::trace_splice;
+pub use search::SHORT_SCAN;
 pub(crate) use search::{common_prefix_len, compare};
 pub(crate) use unpack::{unpack, unpacked_len};
 pub(crate) use validate::ensure;

@@ -6,6 +6,9 @@ use std::ops::Range;
 
 use super::{HEAD_LEN, HEADER_LEN, HINTS, HINTS_AT, Node, head_of, hint_stride};
 
+/// The entries that a scan is expected to read, until it has shown that it reads more.
+pub const SHORT_SCAN: usize = 10;
+
 impl Node<'_> {
     /// Like `slice::binary_search`: the cell with this key, or where it would go.
     #[inline]
@@ -21,17 +24,15 @@ impl Node<'_> {
     /// As [`search`](Self::search), and in a leaf fetches the cells that a short scan from there would read.
     #[inline]
     pub(crate) fn search_to_scan(&self, key: &[u8], is_forward: bool) -> Result<usize, usize> {
-        const SHORT_SCAN: usize = 10;
+        if !self.is_leaf() {
+            return self.search(key);
+        }
         let (head, hinted) = self.hinted(key);
         let ties = self.with_head(head, hinted);
-        match (self.is_leaf(), is_forward) {
-            (true, true) => {
-                self.prefetch_cells(ties.start..self.count().min(ties.end + SHORT_SCAN))
-            }
-            (true, false) => self.prefetch_cells(ties.start.saturating_sub(SHORT_SCAN)..ties.end),
-            (false, _) if ties.len() > 2 => self.prefetch_cells(ties.clone()),
-            (false, _) => {}
-        }
+        self.prefetch_cells(match is_forward {
+            true => ties.start..self.count().min(ties.end + SHORT_SCAN),
+            false => ties.start.saturating_sub(SHORT_SCAN)..ties.end,
+        });
         self.search_ties(key, ties)
     }
 
