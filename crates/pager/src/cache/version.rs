@@ -67,6 +67,9 @@ pub(super) struct Version {
     pub is_stored: bool,
 }
 
+// Most of what a transaction needs for each page that it changes.
+const _: () = assert!(size_of::<Version>() <= 40);
+
 impl Version {
     /// The page's only version, which every live commit sees.
     pub(super) fn stored(entry: Entry) -> Self {

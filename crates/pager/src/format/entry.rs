@@ -14,6 +14,7 @@ use crate::{Binding, Error, PageId, Place, Result, SEAL_LEN};
 /// that a lost write goes unseen. Format 2 uses XXH3, and an encrypted file the start of the slot's tag, so
 /// that nothing that was once sealed for a slot can be put back there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(Rust, packed(4))] // A large transaction keeps one for each page.
 pub(crate) struct Hash(pub u64);
 
 impl Hash {
