@@ -4,9 +4,10 @@
 
 use std::io::{Read, Write};
 
-use latewood::{Database, Durability, Options};
+use latewood::{Compression, Database, Durability, Options, Policy};
 use latewood_tests::child;
 
+use crate::api::write;
 use crate::space::{ROWS, put};
 
 const POOL: u64 = 4 << 20;
@@ -60,6 +61,35 @@ fn a_run_of_large_values_ten_times_the_pool_stays_within_it() {
         put(db, values / 2..values, &value, Durability::Synced).unwrap();
         let rows = db.begin_read().unwrap().open_table(ROWS).unwrap();
         (0..values).for_each(|key| assert!(rows.get(key).unwrap().unwrap().value() == value));
+    });
+}
+
+#[test]
+#[cfg_attr(qemu, ignore = "it would measure the emulator's memory")]
+fn decompressed_values_take_only_what_pages_leave_of_the_cache() {
+    const CACHE: u64 = 32 << 20;
+    const PACKED: latewood::TableDef<u64, &[u8]> = latewood::TableDef::new("packed");
+    let value = |key: u64| key.to_le_bytes().repeat(10_000);
+    child::run_alone(|path| {
+        let before = peak_resident_bytes();
+        let db = Options::new().cache_size(CACHE as usize).create(path).unwrap();
+        write(&db, |txn| {
+            txn.create_table(PACKED, Policy::default())?;
+            txn.set_compression(PACKED.name(), Compression::Zstd)?;
+            txn.open_table(PACKED)?.extend((0..1000).map(|key| (key, value(key))))
+        });
+        let read_each_thrice = || {
+            let packed = db.begin_read().unwrap().open_table(PACKED).unwrap();
+            for key in (0..3000).map(|nth| nth / 3) {
+                assert!(packed.get(key).unwrap().unwrap().value() == value(key));
+            }
+            peak_resident_bytes() - before
+        };
+        let grown = read_each_thrice();
+        assert!(grown > CACHE * 3 / 4, "values were not kept: the process grew by {grown} bytes");
+        put(&db, 0..CACHE / 400, &[1; 500], Durability::Synced).unwrap();
+        let grown = read_each_thrice();
+        assert!(grown < CACHE + 2 * BESIDE_THE_POOL, "the process grew by {grown} bytes");
     });
 }
 

@@ -72,7 +72,7 @@ impl Options {
         self
     }
 
-    /// The most memory for cached pages, by default 256 MiB and at least 16 pages. It is taken, even
+    /// The most memory for cached pages and values, by default 256 MiB and at least 16 pages. It is taken, even
     /// as address space, only as it is used. A transaction may be larger: it spills to free space in the file.
     /// In a 32-bit program each cache has at most 1 GiB. A read-only handle has one for each checkpoint that its
     /// snapshots keep.

@@ -46,6 +46,10 @@ impl Memory {
         self.capacity
     }
 
+    pub(super) fn bytes_of(&self, frames: u32) -> usize {
+        frames as usize * self.stride
+    }
+
     /// Makes sure that `frame` has memory. Only one thread at a time may call this.
     pub(super) fn reserve(&self, frame: Frame) -> io::Result<()> {
         let segment = segment_of(frame);
@@ -54,11 +58,11 @@ impl Memory {
             Some(region) => region,
             None => self.reserve_segment(segment, first)?,
         };
-        region.commit((frame.word() - first + 1) as usize * self.stride)
+        region.commit(self.bytes_of(frame.word() - first + 1))
     }
 
     fn reserve_segment(&self, segment: usize, first: u32) -> io::Result<&Region> {
-        let bytes = |frames: u32| frames as usize * self.stride;
+        let bytes = |frames| self.bytes_of(frames);
         let last = (u32::MAX >> (31 - segment)).min(self.capacity);
         let len = bytes(last - first + 1);
         let region = Region::reserve(len)?;

@@ -5,6 +5,7 @@ mod hazards;
 mod label;
 mod memory;
 mod replacement;
+mod spare;
 mod sparse;
 
 use std::num::NonZeroU32;
@@ -16,6 +17,7 @@ pub(crate) use self::label::Label;
 use self::label::Labels;
 use self::memory::Memory;
 use self::replacement::{Choice, Queues};
+pub use self::spare::{Source, Spare};
 pub(crate) use self::sparse::Sparse;
 use crate::ids::Seq;
 use crate::sync::Mutex;
@@ -48,6 +50,7 @@ pub(crate) struct Pool {
     labels: Labels,
     hazards: Hazards,
     queues: Mutex<Queues>,
+    spare: Spare,
 }
 
 impl Pool {
@@ -61,7 +64,12 @@ impl Pool {
             .reserve(Frame(NonZeroU32::MIN))
             .map_err(Error::io("reserve memory for the cache", None))?;
         let queues = Mutex::new(Queues::new(budget, capacity));
-        Ok(Self { memory, labels: Labels::new(), hazards: Hazards::new(), queues })
+        let spare = Spare::new(memory.bytes_of(budget));
+        Ok(Self { memory, labels: Labels::new(), hazards: Hazards::new(), queues, spare })
+    }
+
+    pub(crate) fn spare(&self) -> &Spare {
+        &self.spare
     }
 
     /// No frame has a higher number.

@@ -53,7 +53,12 @@ impl Queues {
 
     fn untouched(&mut self, pool: &Pool, limit: u32) -> Option<Frame> {
         let frame = Frame::from_word(self.touched + 1).filter(|_| self.touched < limit)?;
-        if pool.memory.reserve(frame).is_err() {
+        pool.spare.limit_to(pool.memory.bytes_of(self.budget.saturating_sub(frame.word())));
+        let without_spare = |_| {
+            pool.spare.limit_to(0);
+            pool.memory.reserve(frame)
+        };
+        if pool.memory.reserve(frame).or_else(without_spare).is_err() {
             // The system has no more to give, so the pool makes do with what it has.
             self.budget = self.budget.min(self.touched);
             return None;

@@ -1,7 +1,7 @@
 //! What snapshots, the transaction and its operations have in common.
 
 use crate::cache::{Home, Memo, PageRef};
-use crate::{Error, PageId, Result};
+use crate::{Error, PageId, Result, Spare};
 
 /// Somewhere to read pages from.
 pub trait ReadPages {
@@ -13,6 +13,11 @@ pub trait ReadPages {
 
     /// A place that all the transactions and snapshots of the database share.
     fn database_memo(&self) -> Option<&Memo> {
+        None
+    }
+
+    /// The part of the cache that holds no pages yet.
+    fn spare(&self) -> Option<&Spare> {
         None
     }
 

@@ -11,7 +11,7 @@ use crate::counters::Tally;
 use crate::messages::Pin;
 use crate::pool::Prefetch;
 use crate::sync::stripe;
-use crate::{Counter, Counts, Memo, PageId, PageRef, Result, Seq};
+use crate::{Counter, Counts, Memo, PageId, PageRef, Result, Seq, Spare};
 
 /// One thread's hold on a commit, which its snapshots share.
 pub(crate) struct Lease {
@@ -111,6 +111,10 @@ impl Drop for Snapshot {
 impl ReadPages for Snapshot {
     fn database_memo(&self) -> Option<&Memo> {
         Some(&self.lease.commit.cache.memo)
+    }
+
+    fn spare(&self) -> Option<&Spare> {
+        Some(self.lease.commit.cache.pool().spare())
     }
 
     #[inline]

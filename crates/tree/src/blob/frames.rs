@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use latewood_pager::{PageId, ReadPages};
+use latewood_pager::{PageId, ReadPages, Source, Spare};
 
 use super::layout::Layout;
 use crate::codec::{Codec, FRAME_LEN};
@@ -22,15 +22,25 @@ pub(super) fn unpack(
     stored: &[u8],
     len: usize,
     referrer: PageId,
+    spare: Option<&Spare>,
     out: &mut Vec<u8>,
 ) -> Result<()> {
     if stored.len() == len {
         out.extend_from_slice(stored);
         return Ok(());
     }
+    let kept = spare.filter(|spare| spare.has_room()).zip(codec.costly_recipe());
+    let kept = kept.map(|(spare, recipe)| (spare, Source::new(recipe, stored)));
+    if kept.is_some_and(|(spare, source)| spare.find(source, len, out)) {
+        return Ok(());
+    }
     let start = out.len();
     out.resize(start + len, 0);
-    if codec.decompress(stored, &mut out[start..]) { Ok(()) } else { Err(undecodable(referrer)) }
+    if !codec.decompress(stored, &mut out[start..]) {
+        return Err(undecodable(referrer));
+    }
+    kept.inspect(|&(spare, source)| spare.offer(source, &out[start..]));
+    Ok(())
 }
 
 #[cold]
@@ -87,7 +97,7 @@ impl FrameReader {
         self.layout.expect(pages, place.start, ahead.max(place.len()));
         self.stored.clear();
         self.layout.append(pages, place, &mut self.stored)?;
-        unpack(&self.codec, &self.stored, len, self.layout.referrer(), out)
+        unpack(&self.codec, &self.stored, len, self.layout.referrer(), pages.spare(), out)
     }
 }
 

@@ -86,7 +86,7 @@ impl<'a> Blob<'a> {
             && let Reference { len, packing, place: Place::Here(frame) } = self.parse()?
         {
             let codec = self.store.codec(packing, self.referrer, pages)?;
-            return frames::unpack(&codec, frame, len, self.referrer, out);
+            return frames::unpack(&codec, frame, len, self.referrer, pages.spare(), out);
         }
         self.reader(pages)?.read_into(pages, out)
     }

@@ -78,6 +78,10 @@ impl Dictionary {
         None
     }
 
+    fn hash(&self) -> u64 {
+        match *self {}
+    }
+
     fn train(_samples: &[u8], _lens: &[usize], _len: usize) -> Option<Vec<u8>> {
         None
     }
@@ -106,6 +110,12 @@ impl Codec {
         let len = len.filter(|&len| len < frame.len());
         out.truncate(start + len.unwrap_or(0));
         len.is_some()
+    }
+
+    /// What tells its way to decompress from every other, if that costs much more than a copy.
+    pub(crate) fn costly_recipe(&self) -> Option<u64> {
+        let recipe = || self.dictionary.as_deref().map_or(0, Dictionary::hash);
+        (self.compression == Compression::Zstd).then(recipe)
     }
 
     /// Fills `frame` from `stored`, which may be any bytes. Returns whether they gave exactly so many.

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::sync::OnceLock;
 
+use twox_hash::XxHash3_64;
 use zstd_safe::{CCtx, CDict, CParameter, DCtx, DDict};
 
 const LEVEL: i32 = 3;
@@ -19,6 +20,7 @@ thread_local! {
 
 pub(crate) struct Dictionary {
     bytes: Vec<u8>,
+    hash: u64,
     for_reading: DDict<'static>,
     /// It takes ten times as long to make, and readers have no use for it.
     for_writing: OnceLock<Option<CDict<'static>>>,
@@ -27,7 +29,12 @@ pub(crate) struct Dictionary {
 impl Dictionary {
     /// `None` if the bytes are malformed.
     pub(crate) fn new(bytes: Vec<u8>) -> Option<Self> {
-        Some(Self { for_reading: DDict::try_create(&bytes)?, bytes, for_writing: OnceLock::new() })
+        let (hash, for_reading) = (XxHash3_64::oneshot(&bytes), DDict::try_create(&bytes)?);
+        Some(Self { bytes, hash, for_reading, for_writing: OnceLock::new() })
+    }
+
+    pub(super) fn hash(&self) -> u64 {
+        self.hash
     }
 
     /// A dictionary of at most `len` bytes, for samples of these `lens` that lie end to end.
