@@ -136,6 +136,8 @@ fn large_values_fill_scattered_free_slots_at_no_more_cost() {
     let costs = [|key| key < 500, |key| key % 2 == 0].map(|keeps: fn(u64) -> bool| {
         let (disk, db) = with_rows(1000, 4000);
         write(&db, |txn| txn.open_table(ROWS)?.retain(|key, _| keeps(key)));
+        // So that both look the table up afresh.
+        db.begin_write().unwrap().rollback();
         let size = disk.size().unwrap();
         let cost =
             cost(&db, || put(&db, 2000..2003, &vec![1; 500_000], Durability::Synced).unwrap());

@@ -224,7 +224,11 @@ impl WriteTransaction {
         if let Some(table) = tables.opened.get(name) {
             return Ok(Some(Arc::clone(table)));
         }
-        Ok(tables.catalog.get(&self.pages, name)?.map(|table| tables.keep_open(table)))
+        let stored = match tables.recent.iter().position(|table| table.name == name) {
+            Some(index) => Some(tables.recent.swap_remove(index)),
+            None => tables.catalog.get(&self.pages, name)?,
+        };
+        Ok(stored.map(|table| tables.keep_open(table)))
     }
 
     fn find_idle(&self, tables: &mut Tables, name: &str) -> Result<Option<Arc<OpenTable>>> {

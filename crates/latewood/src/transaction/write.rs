@@ -21,6 +21,9 @@ use crate::{CommitNumber, Counters, Database, Durability, Result};
 /// A transaction whose record would be larger commits by checkpoint.
 const MAX_RECORD: u64 = 1 << 20;
 
+/// How many of its tables a commit leaves to the next writer.
+const MOST_RECENT: usize = 8;
+
 /// The one transaction that may change pages. Dropping it rolls it back.
 ///
 /// It can be of any size, and can be shared by threads or committed on another. An error or panic that
@@ -61,8 +64,16 @@ pub(super) struct Tables {
     pub catalog: Catalog,
     /// The tables that have been opened, whose trees may be ahead of their entries in the catalog.
     pub opened: BTreeMap<String, Arc<OpenTable>>,
+    /// Some that the last commit used, as the catalog has them. Opening one takes it from here.
+    pub recent: Vec<StoredTable>,
     /// The names under which anything has changed, as of the last `flush`.
     pub changed: BTreeSet<String>,
+}
+
+/// What one writer leaves to the next. Decoding it again would be a quarter of a small commit's work.
+struct Baton {
+    catalog: Catalog,
+    recent: Vec<StoredTable>,
 }
 
 pub(crate) struct OpenTable {
@@ -83,15 +94,18 @@ impl OpenTable {
 }
 
 impl WriteTransaction {
-    pub(crate) fn new(db: Database, pages: Transaction) -> Result<Self> {
-        let catalog = Catalog::from_root(pages.root(), pages.page_size())?;
+    pub(crate) fn new(db: Database, mut pages: Transaction) -> Result<Self> {
+        let Baton { catalog, recent } = match pages.take_baton() {
+            Some(baton) => baton,
+            None => {
+                let catalog = Catalog::from_root(pages.root(), pages.page_size())?;
+                Baton { catalog, recent: Vec::new() }
+            }
+        };
+        let (opened, changed) = Default::default();
         Ok(Self {
             pages,
-            tables: Mutex::new(Tables {
-                catalog,
-                opened: BTreeMap::new(),
-                changed: BTreeSet::new(),
-            }),
+            tables: Mutex::new(Tables { catalog, opened, recent, changed }),
             recorder: Mutex::new(Recorder::new()),
             is_logged: AtomicBool::new(true),
             record_limit: (db.shared.options.settings.most_log_bytes() / 4).min(MAX_RECORD)
@@ -132,15 +146,20 @@ impl WriteTransaction {
     /// As [`commit`](Self::commit), and returns the commit's number. A transaction that changed nothing
     /// has that of the commit before it.
     pub fn commit_numbered(mut self) -> Result<CommitNumber> {
-        self.flush()?;
+        self.store_tables()?;
         let mut seq = self.pages.seq();
-        let Tables { catalog, changed, .. } = self.tables.into_inner();
+        let Tables { catalog, opened, mut recent, changed } = self.tables.into_inner();
+        let used = opened.into_values().filter_map(Arc::into_inner).take(MOST_RECENT);
+        recent.clear();
+        recent.extend(used.map(|table| table.stored));
+        let root = catalog.root();
+        self.pages.pass_baton(Baton { catalog, recent });
         let (pager, conflicts) = (self.db.pager()?, &self.db.shared.conflicts);
         let recorder = self.recorder.into_inner();
         let (swept, record) = (recorder.swept_tables(), recorder.finish());
         let committed = if !self.is_logged.into_inner() {
             conflicts.remember(pager, &self.pages, Footprint { record: None, tables: changed });
-            pager.commit_by_checkpoint(self.pages, &catalog.root())
+            pager.commit_by_checkpoint(self.pages, &root)
         } else if record.is_empty() {
             seq = self.pages.previous_seq();
             pager.commit_unchanged(self.pages, self.durability)
@@ -151,7 +170,7 @@ impl WriteTransaction {
                 &self.pages,
                 Footprint { record: Some(Arc::clone(&record)), tables: swept },
             );
-            pager.commit_logged(self.pages, &catalog.root(), &record, self.durability)
+            pager.commit_logged(self.pages, &root, &record, self.durability)
         };
         committed?;
         Ok(self.db.shared.opening.number(seq))
@@ -164,14 +183,19 @@ impl WriteTransaction {
         &self.db
     }
 
-    /// Brings the catalog up to date with the tables, none of which is lent.
+    /// Stores the tables and closes them.
     pub(super) fn flush(&mut self) -> Result<()> {
+        self.store_tables().map(|()| self.tables.get_mut().opened.clear())
+    }
+
+    /// Brings the catalog up to date with the tables, none of which is lent.
+    fn store_tables(&mut self) -> Result<()> {
         if *self.open_loads.get_mut() > 0 {
             self.pages.poison();
         }
         self.pages.ensure_sound()?;
         let tables = self.tables.get_mut();
-        for (name, table) in std::mem::take(&mut tables.opened) {
+        for (name, table) in &tables.opened {
             if table.stored.tree.encode() != table.descriptor {
                 tables
                     .catalog
@@ -179,7 +203,7 @@ impl WriteTransaction {
                     .inspect_err(|_| self.pages.poison())?;
             }
             if table.is_changed.load(Relaxed) {
-                tables.changed.insert(name);
+                tables.changed.insert(name.clone());
             }
         }
         Ok(())

@@ -21,7 +21,7 @@ use crate::messages::Messages;
 use crate::platform::Process;
 use crate::sync::thread::{self, JoinHandle};
 use crate::sync::{Gate, Mutex, Pass};
-use crate::transaction::{Dirty, Lease};
+use crate::transaction::{Baton, Dirty, Lease};
 use crate::{ReadPages, Result, Seq, Settings, Transaction};
 
 /// Lets writers take turns, commits their work, and starts checkpoints when they are due.
@@ -49,6 +49,8 @@ struct Handover {
     running: Option<(JoinHandle<()>, Process)>,
     /// The file's size, if it is as closing would leave it.
     closed_size: Option<u64>,
+    /// What the library left with the last commit, until a writer begins.
+    baton: Baton,
 }
 
 impl Handover {
@@ -64,6 +66,7 @@ impl Handover {
     fn advance(&mut self, txn: &mut Transaction, root: &[u8]) -> Arc<Commit> {
         self.dirty = self.dirty + txn.newly_dirty();
         self.closed_size = None;
+        self.baton = txn.take_outgoing_baton();
         self.latest = txn.make_commit(root);
         Arc::clone(&self.latest)
     }
@@ -101,6 +104,7 @@ impl Committer {
             pressure: 0.0,
             running: None,
             closed_size,
+            baton: None,
         };
         Self {
             cache,
@@ -170,7 +174,8 @@ impl Committer {
             self.settle(&mut handover)?;
             self.restart_log(&mut handover, Relocation::default(), None)?;
         }
-        Ok(Transaction::new(pass, Arc::clone(&handover.latest), handover.checkpointed))
+        let baton = handover.baton.take();
+        Ok(Transaction::new(pass, Arc::clone(&handover.latest), handover.checkpointed, baton))
     }
 
     /// Makes sure that the file has room for a record, and for the checkpoints that must follow it.

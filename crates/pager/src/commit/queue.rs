@@ -113,7 +113,7 @@ impl Queue {
         // Checkpoints make commits durable too, so the list stays short even if nobody syncs.
         let checkpointed = self.durable_commits.through();
         let mut state = self.state.lock();
-        let known = state.logged.partition_point(|&(_, seq)| seq <= checkpointed);
+        let known = state.logged.iter().take_while(|&&(_, seq)| seq <= checkpointed).count();
         state.logged.drain(..known);
         state.logged.push_back((end, commit.seq));
         let needs =

@@ -7,6 +7,7 @@ mod read_pages;
 mod snapshot;
 mod touched;
 
+use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -27,6 +28,9 @@ use crate::{
     Counter, Counts, Envelope, Error, Feature, Format, Memo, PageId, PageRef, Result, Seq,
 };
 
+/// What the library has worked out from a commit, and passes from its writer to the next.
+pub(crate) type Baton = Option<Box<dyn Any + Send + Sync>>;
+
 /// The one open write transaction. Threads may share it. Dropping it rolls it back.
 pub struct Transaction {
     previous: Arc<Commit>,
@@ -40,13 +44,20 @@ pub struct Transaction {
     was_poisoned: Vec<bool>,
     tally: Tally,
     panic_watch: PanicWatch,
+    incoming_baton: Baton,
+    outgoing_baton: Baton,
     /// Last, so that the next writer enters only after the rollback.
     pass: Option<Pass>,
 }
 
 impl Transaction {
     /// `checkpointed` is the commit of the last checkpoint begun.
-    pub(crate) fn new(pass: Pass, previous: Arc<Commit>, checkpointed: Seq) -> Self {
+    pub(crate) fn new(
+        pass: Pass,
+        previous: Arc<Commit>,
+        checkpointed: Seq,
+        incoming_baton: Baton,
+    ) -> Self {
         Self {
             changes: Mutex::new(Changes::new(Arc::clone(&previous), checkpointed)),
             latches: previous.cache.latches_for_transaction(),
@@ -56,6 +67,8 @@ impl Transaction {
             was_poisoned: Vec::new(),
             tally: Tally::new(),
             panic_watch: PanicWatch::start(),
+            incoming_baton,
+            outgoing_baton: None,
             previous,
             pass: Some(pass),
         }
@@ -70,6 +83,20 @@ impl Transaction {
     /// What the library gave to the previous commit; empty before the first.
     pub fn root(&self) -> &[u8] {
         &self.previous.summary.root
+    }
+
+    /// Leaves `baton` to the transaction that begins next, if this one commits. No later one gets it.
+    pub fn pass_baton(&mut self, baton: impl Any + Send + Sync) {
+        self.outgoing_baton = Some(Box::new(baton));
+    }
+
+    /// Takes what the previous commit [left](Self::pass_baton), if this transaction has it.
+    pub fn take_baton<T: Any>(&mut self) -> Option<T> {
+        Some(*self.incoming_baton.take()?.downcast().ok()?)
+    }
+
+    pub(crate) fn take_outgoing_baton(&mut self) -> Baton {
+        self.outgoing_baton.take()
     }
 
     /// The place of the commit before in the order of commits.
