@@ -14,6 +14,8 @@ mod full_disk;
 mod fuzzing;
 #[cfg(not(target_os = "wasi"))] // There a panic cannot be caught.
 mod half_calls;
+#[cfg(not(target_os = "wasi"))] // It has no threads.
+mod helping;
 mod isolation;
 mod killed;
 mod large_values;
@@ -34,6 +36,8 @@ mod readers;
 mod salvage;
 mod small;
 mod space;
+#[cfg(not(target_os = "wasi"))] // It has no threads.
+mod stalling;
 mod stored;
 mod superblocks;
 #[cfg(not(target_os = "wasi"))] // It has no threads.

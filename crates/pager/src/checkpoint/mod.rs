@@ -19,6 +19,7 @@
 //! they would keep their old slots as bases; see [`table_leaf`] and [`plan`].
 
 mod audit;
+mod chore;
 mod maps;
 mod pages;
 mod plan;
@@ -29,6 +30,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(crate) use self::audit::audit;
+use self::chore::Board;
 use self::slot_writer::SlotWriter;
 use crate::cache::{Cache, Commit};
 use crate::format::{MapPage, Position, Superblock};
@@ -46,8 +48,18 @@ pub(crate) struct Job {
     pub commit: Arc<Commit>,
     pub log: LogPlan,
     pub relocation: Relocation,
-    /// Sync as the pages go out, so that a small commit's sync never has much of them to wait for.
-    pub is_paced: bool,
+    pub manner: Manner,
+}
+
+/// How a checkpoint shares the machine.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Manner {
+    /// No thread may be started.
+    Unaided,
+    /// Its caller waits for it, so a second thread is welcome.
+    Awaited,
+    /// It runs beside commits. It syncs as the pages go out, so that their syncs never have much to wait for.
+    Paced,
 }
 
 #[derive(Clone, Copy)]
@@ -86,6 +98,7 @@ pub(crate) struct Checkpointer {
     last: Mutex<Last>,
     /// A copy of the last superblock, for callers that must not wait for a checkpoint.
     finished: Mutex<Superblock>,
+    board: Board,
 }
 
 struct Last {
@@ -105,7 +118,7 @@ impl Checkpointer {
     ) -> Self {
         let finished = Mutex::new(superblock.clone());
         let last = Mutex::new(Last { superblock, commit: Seq(0), leaves_written: BTreeSet::new() });
-        Self { cache, log, messages, last, finished }
+        Self { cache, log, messages, last, finished, board: Board::default() }
     }
 
     /// The last checkpoint that has ended.
@@ -148,10 +161,15 @@ impl Checkpointer {
         Ok(())
     }
 
+    /// Writes pages for the running checkpoint while it is to `go_on`. Returns false if there were none.
+    pub(crate) fn help(&self, go_on: impl Fn() -> bool) -> bool {
+        self.board.help(go_on)
+    }
+
     fn write(&self, last: &mut Last, job: &Job) -> Result<()> {
         let (cache, space) = (&*self.cache, self.cache.space());
-        let mut out = SlotWriter::new(space, job.is_paced);
-        let written = pages::write(job, last.commit, &mut out)?;
+        let mut out = SlotWriter::new(space, job.manner == Manner::Paced);
+        let written = pages::write(job, last.commit, &self.board, &mut out)?;
         let page_limit = job.commit.summary.page_limit;
         maps::write(cache, page_limit, &written.leaves, job.relocation.clone(), &mut out)?;
         last.leaves_written.extend(written.leaves);

@@ -16,6 +16,7 @@ pub(super) struct SlotWriter<'a> {
     slots: Vec<Slot>,
     bytes: Vec<u8>,
     is_paced: bool,
+    is_beside_another: bool,
     /// The bytes written since the system was last asked to send them, and since the last sync.
     unsent: usize,
     unsynced: usize,
@@ -23,7 +24,26 @@ pub(super) struct SlotWriter<'a> {
 
 impl<'a> SlotWriter<'a> {
     pub(super) fn new(space: &'a Space, is_paced: bool) -> Self {
-        Self { space, slots: Vec::new(), bytes: Vec::new(), is_paced, unsent: 0, unsynced: 0 }
+        let (slots, bytes) = Default::default();
+        Self { space, slots, bytes, is_paced, is_beside_another: false, unsent: 0, unsynced: 0 }
+    }
+
+    /// One that is not the only writer of its checkpoint.
+    pub(super) fn beside_another(space: &'a Space) -> Self {
+        Self { is_beside_another: true, ..Self::new(space, false) }
+    }
+
+    /// Takes the lowest free slots, which stay held. Taken together, they are not mingled with another writer's.
+    pub(super) fn take_slots(&self, count: usize) -> Result<Vec<Slot>> {
+        let mut free_map = self.space.free_map();
+        let slots = (0..count).map(|_| free_map.take()).collect::<Result<Vec<_>>>()?;
+        drop(free_map);
+        // A write beyond the end would first fill the other writer's slots with zeros.
+        if let Some(&last) = slots.iter().max().filter(|_| self.is_beside_another) {
+            let geometry = self.space.geometry();
+            self.space.disk().grow_if_possible(geometry.offset(last) + geometry.bytes(1))?;
+        }
+        Ok(slots)
     }
 
     pub(super) fn push(&mut self, slot: Slot, page: &[u8]) -> Result<Location> {

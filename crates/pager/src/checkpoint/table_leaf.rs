@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use super::Job;
 use super::plan::{Blocks, OwnedPatch, Situation, pack, plan};
 use super::slot_writer::SlotWriter;
+use super::{Job, Manner};
 use crate::cache::{Cache, Home};
 use crate::counters::Tally;
 use crate::format::{Entry, Format, Location, PatchBlock, StoredPatch};
@@ -78,7 +78,7 @@ impl<'a> TableLeafWriter<'a> {
     pub(super) fn write(mut self, changed: &[PageId], out: &mut SlotWriter<'_>) -> Result<Update> {
         // A patch block for one page would save nothing.
         let may_patch = changed.len() > 1 && self.has_room_for_patches()?;
-        let (mut fresh, mut patched) = (Vec::new(), BTreeMap::new());
+        let (mut fresh, mut patched, mut whole) = (Vec::new(), BTreeMap::new(), Vec::new());
         changed.iter().for_each(|&page| self.cache.expect(page));
         for (nth, &page) in changed.iter().enumerate() {
             if let Some(&next) = changed.get(nth + 1) {
@@ -95,7 +95,7 @@ impl<'a> TableLeafWriter<'a> {
                     patched.insert(index, (page, Location { hash, ..over }));
                     fresh.push(StoredPatch { index, spent, base: over.hash, bytes });
                 }
-                None => self.write_whole(page, out)?,
+                None => whole.push(page),
             }
         }
 
@@ -113,7 +113,8 @@ impl<'a> TableLeafWriter<'a> {
                 }
             }
         }
-        patched.into_values().try_for_each(|(page, _)| self.write_whole(page, out))?;
+        whole.extend(patched.into_values().map(|(page, _)| page));
+        self.write_whole(&whole, out)?;
         let unused = self.users.iter().filter(|&(_, &users)| users == 0);
         self.update.dead_blocks.extend(unused.map(|(&block, _)| block));
         Ok(self.update)
@@ -137,7 +138,10 @@ impl<'a> TableLeafWriter<'a> {
         let space = self.cache.space();
         let used = space.free_map().stored_slots();
         let most_blocks = (self.live_pages() / super::plan::PAGES_FOR_A_BLOCK) as u64;
-        let slots = most_blocks + space.room().reserve(used, self.job.commit.summary.page_limit);
+        // Another thread may be making blocks too.
+        let threads = if self.job.manner == Manner::Unaided { 1 } else { 2 };
+        let slots =
+            threads * most_blocks + space.room().reserve(used, self.job.commit.summary.page_limit);
         Ok(most_blocks > 0 && space.room().obtain(slots)? == slots)
     }
 
@@ -161,17 +165,28 @@ impl<'a> TableLeafWriter<'a> {
         }
     }
 
-    fn write_whole(&mut self, page: PageId, out: &mut SlotWriter<'_>) -> Result<()> {
-        let seq = self.job.commit.seq;
-        let entry =
-            match self.cache.table().home(page, seq)? {
+    fn write_whole(&mut self, pages: &[PageId], out: &mut SlotWriter<'_>) -> Result<()> {
+        let (cache, seq) = (self.cache, self.job.commit.seq);
+        let home = |page| cache.table().home(page, seq);
+        let needs_slot =
+            |&&page: &&_| !matches!(home(page), Ok(Home::Unused { .. } | Home::Disk(_)));
+        let mut slots = out.take_slots(pages.iter().filter(needs_slot).count())?.into_iter();
+        for &page in pages {
+            // Reading one page can spill a later one, which then needs no slot after all.
+            let entry = match home(page)? {
                 Home::Unused { next } => Entry::Unused { next },
                 Home::Disk(spilled) => Entry::At(spilled),
-                Home::Memory { .. } | Home::Patched(_) => Entry::At(
-                    out.place(&self.cache.read(page, seq, Prefetch::ForSearch, self.tally)?)?,
-                ),
+                Home::Memory { .. } | Home::Patched(_) => {
+                    let slot = slots.next().expect("a commit's version never leaves the file");
+                    Entry::At(
+                        out.push(slot, &cache.read(page, seq, Prefetch::ForSearch, self.tally)?)?,
+                    )
+                }
             };
-        self.update.entries.push((page, entry));
+            self.update.entries.push((page, entry));
+            out.flush_if_full()?;
+        }
+        slots.for_each(|slot| cache.space().free_map().release(slot));
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use self::pace::keep_pace;
 pub use self::queue::Durability;
 use self::queue::Queue;
 use crate::cache::{Cache, Commit};
-use crate::checkpoint::{Checkpointer, Job, LogPlan, Relocation};
+use crate::checkpoint::{Checkpointer, Job, LogPlan, Manner, Relocation};
 use crate::format::{Position, Superblock};
 use crate::log::Log;
 use crate::messages::Messages;
@@ -212,7 +212,7 @@ impl Committer {
         if pressure >= 1.0 {
             self.start_checkpoint(&mut handover)?;
         } else if handover.running.is_some() {
-            keep_pace(self.cache.space().room(), pressure, added);
+            keep_pace(&self.checkpointer, self.cache.space().room(), pressure, added);
         }
         drop(handover);
         // This lets the next writer in, before the sync.
@@ -238,7 +238,7 @@ impl Committer {
             commit: Arc::clone(&commit),
             log,
             relocation,
-            is_paced: false,
+            manner: self.if_threads_allow(Manner::Awaited),
         })?;
         self.queue.mark_durable(start.lsn);
         self.queue.push(commit);
@@ -286,7 +286,12 @@ impl Committer {
     ) -> Result<()> {
         let end = self.begin_checkpoint(handover, false).lsn;
         let (commit, log) = (Arc::clone(&handover.latest), LogPlan::Restart { ceiling });
-        self.checkpointer.run(&Job { commit, log, relocation, is_paced: false })?;
+        self.checkpointer.run(&Job {
+            commit,
+            log,
+            relocation,
+            manner: self.if_threads_allow(Manner::Awaited),
+        })?;
         self.queue.mark_durable(end);
         self.durable.advance(handover.latest.seq);
         Ok(())
@@ -343,6 +348,10 @@ impl Committer {
         self.cache.disk().ensure_healthy()
     }
 
+    fn if_threads_allow(&self, manner: Manner) -> Manner {
+        if self.settings.background_checkpoints { manner } else { Manner::Unaided }
+    }
+
     /// The size of the last checkpoint, if `more` pages were added to it.
     fn data_bytes(&self, more: u64) -> u64 {
         self.cache.geometry().bytes(self.cache.space().free_map().stored_slots() + more)
@@ -373,13 +382,14 @@ impl Committer {
 
     /// Waiting for the checkpoint before is the back-pressure that bounds the log and the dirty pages.
     fn start_checkpoint(&self, handover: &mut Handover) -> Result<()> {
+        self.checkpointer.help(|| true);
         handover.finish_checkpoint();
         let start = self.begin_checkpoint(handover, true);
         let job = Job {
             commit: Arc::clone(&handover.latest),
             log: LogPlan::Continue { start, must_keep_reserve: false },
             relocation: Relocation::default(),
-            is_paced: self.settings.background_checkpoints,
+            manner: self.if_threads_allow(Manner::Paced),
         };
         let (checkpointer, durable) = (Arc::clone(&self.checkpointer), Arc::clone(&self.durable));
         let run = move || checkpointer.run(&job).map(|()| durable.advance(job.commit.seq));

@@ -1,12 +1,14 @@
 //! Slowing a writer that is outrunning the checkpoint.
 //!
 //! When the next checkpoint falls due, its commit has to wait for the one that is running. Making each
-//! commit before it wait a little spreads that stall out, and costs no throughput.
+//! commit before it wait a little spreads that stall out. While the checkpoint has pages left, a commit
+//! spends that time writing some.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use crate::checkpoint::Checkpointer;
 use crate::space::Room;
-use crate::sync::thread;
+use crate::sync::{has_come, thread};
 
 /// A writer may be this far ahead, and is kept this far from the end while the checkpoint syncs.
 const MARGIN: f64 = 0.2;
@@ -18,12 +20,19 @@ const NAP: Duration = Duration::from_micros(500);
 
 /// Waits while the running checkpoint lags. The next is due at a `pressure` of 1, and the commit that has
 /// just been made `added` so much.
-pub(super) fn keep_pace(room: &Room, pressure: f64, added: f64) {
+pub(super) fn keep_pace(checkpointer: &Checkpointer, room: &Room, pressure: f64, added: f64) {
+    let lags =
+        || pressure > MARGIN + (1.0 - 2.0 * MARGIN) * room.progress().unwrap_or(f64::INFINITY);
+    if !lags() {
+        return;
+    }
     let mut left = LONGEST_IN_ALL.mul_f64(added.clamp(0.0, 1.0)).min(LONGEST);
-    while !left.is_zero()
-        && pressure > MARGIN + (1.0 - 2.0 * MARGIN) * room.progress().unwrap_or(f64::INFINITY)
-    {
-        thread::sleep(left.min(NAP));
-        left = left.saturating_sub(NAP);
+    let deadline = Instant::now() + left;
+    let go_on = || lags() && !has_come(deadline);
+    while !left.is_zero() && go_on() {
+        if !checkpointer.help(go_on) {
+            thread::sleep(left.min(NAP));
+            left = left.saturating_sub(NAP);
+        }
     }
 }

@@ -67,7 +67,7 @@ impl Room {
 
     /// Notes that the checkpoint being written has taken `slots`, or will not need them.
     pub(crate) fn repay(&self, slots: u64) {
-        self.owed.store(self.owed.load(Relaxed).saturating_sub(slots), Relaxed);
+        let _ = self.owed.fetch_update(Relaxed, Relaxed, |owed| Some(owed.saturating_sub(slots)));
     }
 
     /// Makes sure that taking `slots` leaves the running checkpoint the room that it was promised.

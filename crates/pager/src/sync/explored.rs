@@ -30,6 +30,18 @@ pub(crate) fn scheduling_point() {
     }
 }
 
+/// Never, so that a schedule can be repeated.
+pub(crate) fn has_come(_moment: Instant) -> bool {
+    false
+}
+
+pub(crate) fn in_two_threads<E: Send>(work: impl Fn() -> Result<(), E> + Sync) -> Result<(), E> {
+    thread::scope(|scope| {
+        let other = scope.spawn(&work);
+        work().and(other.join().expect("the explorer ends a schedule that panics"))
+    })
+}
+
 /// Few, so that threads both share stripes and have their own.
 pub(crate) fn stripe() -> usize {
     if std::thread::panicking() { 0 } else { usize::from(shuttle::current::me()) % 2 }

@@ -17,8 +17,8 @@ pub(crate) use self::latch::{
 };
 pub use self::primitives::Mutex;
 pub(crate) use self::primitives::{
-    AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, linger, owned_stripe,
-    scheduling_point, stripe, thread,
+    AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, has_come,
+    in_two_threads, linger, owned_stripe, scheduling_point, stripe, thread,
 };
 pub use self::striped::Striped;
 
