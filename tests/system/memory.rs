@@ -78,17 +78,17 @@ fn decompressed_values_take_only_what_pages_leave_of_the_cache() {
             txn.set_compression(PACKED.name(), Compression::Zstd)?;
             txn.open_table(PACKED)?.extend((0..1000).map(|key| (key, value(key))))
         });
-        let read_each_thrice = || {
+        let read_each_twice = || {
             let packed = db.begin_read().unwrap().open_table(PACKED).unwrap();
-            for key in (0..3000).map(|nth| nth / 3) {
+            for key in (0..2000).map(|nth| nth / 2) {
                 assert!(packed.get(key).unwrap().unwrap().value() == value(key));
             }
             peak_resident_bytes() - before
         };
-        let grown = read_each_thrice();
+        let grown = read_each_twice();
         assert!(grown > CACHE * 3 / 4, "values were not kept: the process grew by {grown} bytes");
         put(&db, 0..CACHE / 400, &[1; 500], Durability::Synced).unwrap();
-        let grown = read_each_thrice();
+        let grown = read_each_twice();
         assert!(grown < CACHE + 2 * BESIDE_THE_POOL, "the process grew by {grown} bytes");
     });
 }

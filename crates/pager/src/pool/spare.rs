@@ -6,12 +6,11 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU32, AtomicUsize};
 
 use twox_hash::XxHash3_64;
 
-use super::Sparse;
 use crate::platform::{Extras, Region, System};
 use crate::sync::RwLock;
 
@@ -24,9 +23,6 @@ const SMALLEST_LOT: usize = 256 << 10;
 /// One part in so many of a lot is for listing its results, each of which may take so many bytes there.
 const PARTS_FOR_ONE_OF_LISTS: usize = 8;
 const LISTING_BYTES: usize = 128;
-
-/// One source that was seen is remembered for so many bytes of the budget.
-const BYTES_FOR_A_SIGHTING: usize = 1024;
 
 /// What a result is made from.
 #[derive(Clone, Copy)]
@@ -53,9 +49,6 @@ pub struct Spare {
     most_lots: AtomicUsize,
     lots: AtomicUsize,
     shards: [RwLock<Shard>; SHARDS],
-    /// The hashes of sources that were offered, direct-mapped.
-    sightings: Sparse<AtomicU32>,
-    sightings_len: u32,
 }
 
 impl Spare {
@@ -69,8 +62,6 @@ impl Spare {
             most_lots: AtomicUsize::new(budget / lot_len),
             lots: AtomicUsize::new(0),
             shards: Default::default(),
-            sightings: Sparse::new(),
-            sightings_len: (budget / BYTES_FOR_A_SIGHTING).clamp(1, u32::MAX as usize) as u32,
         }
     }
 
@@ -86,11 +77,10 @@ impl Spare {
         result.map(|result| out.extend_from_slice(result)).is_some()
     }
 
-    /// Keeps `result` if its source has been offered before, so that a scan pays for no copies.
+    /// Keeps `result` if it can, perhaps in place of the oldest.
     pub fn offer(&self, source: Source<'_>, result: &[u8]) {
-        let (index, mark) = ((source.hash >> 32) as u32 % self.sightings_len, source.hash as u32);
         let len = source.bytes.len() + result.len();
-        if len > self.most_bytes || self.sightings.at(index).swap(mark, Relaxed) != mark {
+        if len > self.most_bytes {
             return;
         }
         let Some(mut shard) = self.shard_of(source).try_write() else { return };
@@ -212,8 +202,8 @@ mod tests {
         number.to_le_bytes().repeat(LEN / 4)
     }
 
-    fn offer(spare: &Spare, numbers: Range<u32>, times: usize) {
-        for number in numbers.flat_map(|number| vec![number; times]) {
+    fn offer(spare: &Spare, numbers: Range<u32>) {
+        for number in numbers {
             spare.offer(Source::new(7, &number.to_le_bytes()), &result(number));
         }
     }
@@ -229,11 +219,9 @@ mod tests {
     }
 
     #[test]
-    fn a_result_is_kept_the_second_time_and_found_only_by_its_own_source() {
+    fn a_result_is_found_only_by_its_own_source() {
         let spare = Spare::new(8 << 20);
-        offer(&spare, 0..1, 1);
-        assert_eq!(count_kept(&spare, 0..1), 0);
-        offer(&spare, 0..1, 1);
+        offer(&spare, 0..1);
         assert_eq!(count_kept(&spare, 0..1), 1);
 
         let own = Source::new(7, &[0; 4]);
@@ -246,11 +234,11 @@ mod tests {
     #[test]
     fn the_newest_results_stay_within_what_the_pool_leaves() {
         let spare = Spare::new(8 << 20);
-        offer(&spare, 0..6000, 2);
+        offer(&spare, 0..6000);
         assert_eq!((count_kept(&spare, 0..3000), count_kept(&spare, 5900..6000)), (0, 100));
         for left in [8 << 20, 3 << 20, 1 << 20, 0] {
             spare.limit_to(left);
-            offer(&spare, 0..6000, 2);
+            offer(&spare, 0..6000);
             let kept = count_kept(&spare, 0..6000) * LEN;
             assert!(kept <= left && (kept > 0) == spare.has_room(), "{kept} bytes in {left}");
         }
