@@ -112,3 +112,14 @@ fn many_lookups_ask_for_all_their_leaves_before_the_first_ends() -> Result<()> {
         assert!(storage.take_surprises() == 0 || nth == 0, "key {nth} was waited for");
     })
 }
+
+#[test]
+fn a_lookup_of_a_large_value_asks_for_little_else() -> Result<()> {
+    const LEN: usize = 150_000;
+    let (storage, db) = cold(40, LEN)?;
+    let key = scattered(20..21).next().expect("the range has one");
+    assert!(db.begin_read()?.open_table(ROWS)?.get(key)?.is_some());
+    let asked: u64 = storage.1.lock().late.iter().map(|range| range.end - range.start).sum();
+    assert!((LEN..LEN * 5 / 4).contains(&(asked as usize)), "{asked} bytes were asked for");
+    Ok(())
+}

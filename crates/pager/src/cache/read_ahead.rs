@@ -19,8 +19,11 @@ const REGIONS: usize = 4096;
 /// A region is fetched whole once a quarter of its slots have been asked for, which has cost about as much.
 const PART_BEFORE_WHOLE: u64 = 4;
 
-/// A request to read more pages ahead is taken for a scan's.
+/// A request to read more pages ahead is taken for a scan's, if they are scattered.
 pub const MOST_AHEAD_OF_LOOKUPS: usize = 16;
+
+/// The pages of one large value are many too, but lie in no more stretches than this as a rule.
+const MOST_STRETCHES_OF_A_VALUE: usize = 8;
 
 /// A scan is likely to come for the rest of a region, so its pages count for more.
 const WEIGHT_IN_A_SCAN: u64 = 8;
@@ -56,22 +59,28 @@ pub(crate) fn read_ahead(cache: &Cache, pages: &[PageId], page_limit: u32, seq: 
     }
     let per_region = geometry.slots(REGION_BYTES);
     let enough = per_region / PART_BEFORE_WHOLE;
-    let weight = if pages.len() > MOST_AHEAD_OF_LOOKUPS { WEIGHT_IN_A_SCAN } else { 1 };
-    let mut slots: Vec<Slot> = Vec::new();
-    for &page in pages.iter().filter(|page| page.get() < page_limit && !cache.is_at_hand(**page)) {
-        for slot in cache.table().home(page, seq).iter().flat_map(|home| home.slots()) {
-            let region = u64::from(slot.0) / per_region;
-            let asked = cache.regions.ask(region, weight, 2 * WEIGHT_IN_A_SCAN * per_region);
-            if asked + weight < enough {
-                slots.push(slot);
-            } else if asked < enough {
-                disk.read_ahead(region * REGION_BYTES..(region + 1) * REGION_BYTES);
-            }
-        }
-    }
+    let missing = pages.iter().filter(|page| page.get() < page_limit && !cache.is_at_hand(**page));
+    let homes = missing.filter_map(|&page| cache.table().home(page, seq).ok());
+    let mut slots = Vec::from_iter(homes.flat_map(|home| home.slots()));
     slots.sort_unstable();
-    for neighbours in slots.chunk_by(|slot, next| next.0 - slot.0 <= 1) {
-        let (first, last) = (neighbours[0], neighbours[neighbours.len() - 1]);
+    let is_scan = pages.len() > MOST_AHEAD_OF_LOOKUPS
+        && stretches(&slots).count() > MOST_STRETCHES_OF_A_VALUE;
+    let weight = if is_scan { WEIGHT_IN_A_SCAN } else { 1 };
+    slots.retain(|slot| {
+        let region = u64::from(slot.0) / per_region;
+        let asked = cache.regions.ask(region, weight, 2 * WEIGHT_IN_A_SCAN * per_region);
+        if asked < enough && asked + weight >= enough {
+            disk.read_ahead(region * REGION_BYTES..(region + 1) * REGION_BYTES);
+        }
+        asked + weight < enough
+    });
+    for stretch in stretches(&slots) {
+        let (first, last) = (stretch[0], stretch[stretch.len() - 1]);
         disk.read_ahead(geometry.offset(first)..geometry.offset(last) + geometry.bytes(1));
     }
+}
+
+/// Cuts sorted slots wherever there is a gap.
+fn stretches(slots: &[Slot]) -> impl Iterator<Item = &[Slot]> {
+    slots.chunk_by(|slot, next| next.0 - slot.0 <= 1)
 }
