@@ -270,10 +270,11 @@ impl Drop for Run {
             (std::mem::take(&mut self.bytes), std::mem::take(&mut self.items));
         bytes.clear();
         items.clear();
+        let room = bytes.capacity() + items.capacity() * size_of::<Item>();
         // A thread that is ending has nowhere to keep them.
         let _ = SPARE.try_with(|spare| {
             let mut spare = spare.borrow_mut();
-            if spare.len() < MAX_SPARE_BUFFERS && bytes.capacity() <= MAX_SPARE_BYTES {
+            if spare.len() < MAX_SPARE_BUFFERS && room <= MAX_SPARE_BYTES {
                 spare.push((bytes, items));
             }
         });

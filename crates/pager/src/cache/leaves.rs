@@ -31,6 +31,7 @@ impl Leaves {
     ) -> Result<&mut [u8]> {
         if !self.loaded.contains_key(&index) {
             let bytes = read()?;
+            self.drop_newest_if_blank();
             self.keep_only(self.budget - 1);
             self.loaded.insert(index, Leaf { bytes, is_retained: false });
             self.order.push_back(index);
@@ -47,6 +48,16 @@ impl Leaves {
         self.loaded.entry(index).and_modify(|leaf| leaf.is_retained = false);
     }
 
+    /// A transaction that grows the file meets many leaves that list nothing yet, and take no read to get.
+    fn drop_newest_if_blank(&mut self) {
+        let Some(&newest) = self.order.back() else { return };
+        let Leaf { bytes, is_retained } = &self.loaded[&newest];
+        if !is_retained && bytes.iter().all(|&byte| byte == 0) {
+            self.order.pop_back();
+            self.loaded.remove(&newest);
+        }
+    }
+
     fn keep_only(&mut self, most: usize) {
         for _ in 0..self.order.len() {
             let is_over = self.order.len() > most;
@@ -57,5 +68,22 @@ impl Leaves {
                 self.loaded.remove(&index);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blank_leaves_do_not_pile_up_unless_they_are_retained() {
+        let mut leaves = Leaves::new(100);
+        for index in 0..50 {
+            leaves.get(index, || Ok(Box::new([0, u8::from(index == 10)]))).unwrap();
+            if index == 20 {
+                leaves.retain(index);
+            }
+        }
+        assert_eq!((leaves.order, leaves.loaded.len()), ([10, 20, 49].into(), 3));
     }
 }

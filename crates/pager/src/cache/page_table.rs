@@ -107,16 +107,22 @@ impl PageTable {
         Ok((version.home.clone(), version.trail_from(stored, pool)))
     }
 
-    /// The pages of which `seq` sees a version that was born after `since`, in order.
-    pub(crate) fn changes(&self, since: Seq, seq: Seq) -> Vec<PageId> {
-        let mut pages = Vec::new();
+    /// The leaves that have any [`changes`](Self::changes).
+    pub(crate) fn changed_leaves(&self, since: Seq, seq: Seq) -> BTreeSet<u32> {
+        let mut leaves = BTreeSet::new();
         for shard in &self.shards {
             let mut shard = shard.lock();
             shard.shrink();
-            shard.changes(since, seq, |page, _| pages.push(page));
+            shard.changes(since, seq, |page, _| _ = leaves.insert(self.leaf_of(page)));
         }
-        pages.sort_unstable();
-        pages
+        leaves
+    }
+
+    /// The pages in `leaf` of which `seq` sees a version that was born after `since`, in order.
+    pub(crate) fn changes(&self, leaf: u32, since: Seq, seq: Seq) -> Vec<PageId> {
+        let mut shard = self.shard(leaf);
+        let pages = (0..self.geometry.fanout() as usize).filter_map(|nth| self.page_at(leaf, nth));
+        pages.filter(|&page| shard.has_changed(page, since, seq)).collect()
     }
 
     /// How many pages that changed after `since` may yet need a slot.

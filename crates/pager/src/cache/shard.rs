@@ -27,13 +27,19 @@ impl Shard {
 
     /// Calls `visit` with each page of which `seq` sees a version that was born after `since`.
     pub(super) fn changes(&mut self, since: Seq, seq: Seq, mut visit: impl FnMut(PageId, &Home)) {
-        for page in self.changed.pages() {
-            let head = self.heads.get(page).filter(|head| head.born <= seq);
-            let seen = head.or_else(|| self.older.seen_at(page, seq));
-            if let Some(version) = seen.filter(|version| version.born > since) {
+        let Self { heads, older, changed, .. } = self;
+        for page in changed.pages() {
+            if let Some(version) = seen_at(heads, older, page, seq).filter(|it| it.born > since) {
                 visit(page, &version.home);
             }
         }
+    }
+
+    /// Whether [`changes`](Self::changes) would visit `page`.
+    pub(super) fn has_changed(&mut self, page: PageId, since: Seq, seq: Seq) -> bool {
+        self.changed.get(page).is_some()
+            && seen_at(&mut self.heads, &mut self.older, page, seq)
+                .is_some_and(|it| it.born > since)
     }
 
     /// Gives back the memory that a large transaction needed.
@@ -42,6 +48,15 @@ impl Shard {
         self.older.shrink();
         self.changed.shrink();
     }
+}
+
+fn seen_at<'a>(
+    heads: &'a mut PageMap<Version>,
+    older: &'a mut Older,
+    page: PageId,
+    seq: Seq,
+) -> Option<&'a mut Version> {
+    heads.get(page).filter(|head| head.born <= seq).or_else(|| older.seen_at(page, seq))
 }
 
 /// The versions of one page, which is listed for as long as this holds its shard's lock.
@@ -97,8 +112,7 @@ impl<'a> Versions<'a> {
     /// The version that a reader at `seq` would see, of those that are left.
     pub(super) fn seen_at(&mut self, seq: Seq) -> Option<&mut Version> {
         let Shard { heads, older, .. } = &mut *self.shard;
-        let head = heads.get(self.page).filter(|head| head.born <= seq);
-        head.or_else(|| older.seen_at(self.page, seq))
+        seen_at(heads, older, self.page, seq)
     }
 
     /// The version that a reader at `seq` sees, and when its successor was born, if it has one.

@@ -1,12 +1,12 @@
 //! Writing the pages that have changed, and the leaves of the page table that list them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::chore::{Board, Chore};
 use super::slot_writer::SlotWriter;
 use super::{Job, maps};
-use crate::{PageId, Result, Seq};
+use crate::{Result, Seq};
 
 /// A changed leaf stays in memory until it is written. Leaves go out together, as they are replaced together.
 const LEAF_BYTES_AT_ONCE: usize = 1 << 20;
@@ -27,19 +27,16 @@ pub(super) fn write(
 ) -> Result<Written> {
     let (cache, seq) = (&*job.commit.cache, job.commit.seq);
     let table = cache.table();
-    let changed = table.changes(since, seq);
+    let mut leaves = table.changed_leaves(since, seq);
     let moving = job.relocation.table.iter().filter(|page| page.level == 0).map(|leaf| leaf.index);
-    let moving = moving.chain(job.relocation.patch_blocks.values().copied());
-    let mut leaves: BTreeMap<u32, &[PageId]> = moving.map(|leaf| (leaf, &[][..])).collect();
-    let by_leaf = changed.chunk_by(|&page, &next| table.leaf_of(page) == table.leaf_of(next));
-    leaves.extend(by_leaf.map(|pages| (table.leaf_of(pages[0]), pages)));
+    leaves.extend(moving.chain(job.relocation.patch_blocks.values().copied()));
 
     let (shared, mut more_patch_blocks) = (Arc::new(job.clone()), 0);
     for group in Vec::from_iter(&leaves).chunks(LEAF_BYTES_AT_ONCE / cache.geometry().page_size()) {
-        let listed = group.iter().map(|&(&leaf, pages)| (leaf, pages.to_vec())).collect();
+        let listed = group.iter().map(|&&leaf| (leaf, table.changes(leaf, since, seq))).collect();
         more_patch_blocks += board.get_done(Chore::new(Arc::clone(&shared), since, listed), out)?;
-        let written = group.iter().map(|&(&leaf, _)| leaf);
+        let written = group.iter().map(|&&leaf| leaf);
         maps::write_leaves(cache, job.commit.summary.page_limit, written, out)?;
     }
-    Ok(Written { leaves: leaves.into_keys().collect(), more_patch_blocks })
+    Ok(Written { leaves, more_patch_blocks })
 }
