@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use latewood_pager::{PageId, ReadPages, Transaction, Writers};
+use latewood_pager::{ReadPages, Transaction, Writers};
 
 use crate::blob::BlobWriter;
 use crate::codec::{Compression, FRAME_LEN, Sample};
@@ -211,7 +211,9 @@ impl<'a> Builder<'a> {
 
     /// Writes one page, and hands it to the level above with the separator that follows it.
     fn emit(&mut self, run: &Run, portion: Range<usize>) -> Result<()> {
-        let id = self.write(run, portion.clone(), None)?;
+        let write =
+            |page: &mut [u8]| run.write(&self.tree.rules, portion.clone(), &mut NodeMut(page));
+        let id = self.txn.operation(Writers::One).allocate_with(write)?;
         self.leaves += usize::from(run.level == 0);
         let above = usize::from(run.level) + 1;
         if above == self.levels.len() {
@@ -224,13 +226,6 @@ impl<'a> Builder<'a> {
             self.push_cell(above, run.separator(&self.tree.rules, portion.end));
         }
         Ok(())
-    }
-
-    fn write(&self, run: &Run, portion: Range<usize>, id: Option<PageId>) -> Result<PageId> {
-        let op = self.txn.operation(Writers::One);
-        let mut page = id.map_or_else(|| op.allocate(), |id| op.exclusive(id))?;
-        run.write(&self.tree.rules, portion, &mut NodeMut(page.bytes_mut()?));
-        Ok(page.id())
     }
 
     /// Writes what is held back, and makes the entries the tree's.
@@ -250,7 +245,8 @@ impl<'a> Builder<'a> {
             let portions =
                 portions.ok_or_else(|| damaged(root, "its cells cannot be dealt over pages"))?;
             if level + 1 == self.levels.len() && portions.len() == 1 {
-                self.write(&run, run.all(), Some(root))?;
+                let op = self.txn.operation(Writers::One);
+                run.write(rules, run.all(), &mut NodeMut(op.exclusive(root)?.bytes_mut()?));
                 break;
             }
             portions.into_iter().try_for_each(|portion| self.emit(&run, portion))?;

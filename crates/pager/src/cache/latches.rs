@@ -27,7 +27,7 @@ impl Latches {
     }
 
     /// The memory that they take, which grows with the pages that have been latched.
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         self.latches.bytes()
     }
 

@@ -31,7 +31,7 @@ pub(crate) struct Superseded {
 }
 
 impl Cache {
-    /// Gives a page, latched exclusively, a new head. The old one is kept if `keep` says so of its birth.
+    /// Gives a page, unused or latched exclusively, a new head. The old one is kept if `keep` says so of its birth.
     ///
     /// Returns `None`, with nothing changed, if the old head cannot spare a frame that was asked for.
     pub(crate) fn supersede(

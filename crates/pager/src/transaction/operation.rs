@@ -85,37 +85,46 @@ impl<'t> Operation<'t> {
 
     /// Makes a page of zeros.
     pub fn allocate(&self) -> Result<PageMut<'_>> {
-        let (page, frame, latch) = self.make_page([]).inspect_err(|_| self.abandon())?;
+        let allocate = || {
+            let page = self.take_number()?;
+            // Checked before waiting, as an unused page is latched only by a thread that has just freed it.
+            self.ensure_unused(page)?;
+            let latch = self.txn.latches.of(page).exclusive();
+            self.make_page(page, |_| {}).map(|frame| (page, frame, latch))
+        };
+        let (page, frame, latch) = allocate().inspect_err(|_| self.abandon())?;
         self.touch(page, |touch| (touch.is_written, touch.is_latched) = (true, true));
         Ok(PageMut { operation: self, page, frame, is_new: true, is_writable: true, _latch: latch })
     }
 
-    /// Makes a page that this operation will not come back to, of these `parts` and then zeros.
-    pub fn allocate_with<const N: usize>(&self, parts: [&[u8]; N]) -> Result<PageId> {
-        let (page, ..) = self.make_page(parts).inspect_err(|_| self.abandon())?;
+    /// Makes a page of zeros that `fill` then changes, and that this operation will not come back to.
+    ///
+    /// It is whole before anything can find it, so it needs no latch, nor memory for one.
+    pub fn allocate_with(&self, fill: impl FnOnce(&mut [u8])) -> Result<PageId> {
+        let made = self.take_number().and_then(|page| self.make_page(page, fill).map(|_| page));
+        let page = made.inspect_err(|_| self.abandon())?;
         self.count(Counter::PageWrites, 1);
         Ok(page)
     }
 
-    fn make_page<const N: usize>(
-        &self,
-        parts: [&[u8]; N],
-    ) -> Result<(PageId, Frame, ExclusiveLatch<'_>)> {
+    fn take_number(&self) -> Result<PageId> {
         self.has_changed.set(true);
-        let cache = self.txn.cache();
-        let page = self.txn.take_number()?;
-        // A damaged list of unused pages could give one that this thread has latched, so check before
-        // waiting. An unused page is latched only by a thread that has just freed it.
-        next_unused(page, cache.table().home(page, Seq::NEWEST)?)?;
-        let latch = self.txn.latches.of(page).exclusive();
-        let (mut blank, mut filled) = (cache.blank(page, &self.txn.tally)?, 0);
-        for part in parts {
-            blank[filled..][..part.len()].copy_from_slice(part);
-            filled += part.len();
-        }
-        blank[filled..].fill(0);
-        let frame = self.txn.changes.lock().supersede(page, Contents::Bytes(blank))?;
-        Ok((page, frame.expect("bytes have a frame"), latch))
+        self.txn.take_number()
+    }
+
+    /// A damaged list of unused pages could give one that is in use, or give two threads the same.
+    fn ensure_unused(&self, page: PageId) -> Result<()> {
+        next_unused(page, self.txn.cache().table().home(page, Seq::NEWEST)?).map(drop)
+    }
+
+    fn make_page(&self, page: PageId, fill: impl FnOnce(&mut [u8])) -> Result<Frame> {
+        let mut blank = self.txn.cache().blank(page, &self.txn.tally)?;
+        blank.fill(0);
+        fill(&mut blank);
+        // Every new version is made under this lock, so the page stays unused until it has this one.
+        let mut changes = self.txn.changes.lock();
+        self.ensure_unused(page)?;
+        Ok(changes.supersede(page, Contents::Bytes(blank))?.expect("bytes have a frame"))
     }
 
     /// Gives a page up without reading it.
@@ -342,5 +351,40 @@ impl Drop for PageMut<'_> {
         if !self.is_new {
             self.operation.latches_held.set(self.operation.latches_held.get() - 1);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Creation, Medium, MemoryStorage, Pager, Settings};
+
+    fn open() -> Result<Pager> {
+        let (medium, settings) = (Medium::new(MemoryStorage::new()), Settings::new(|_| Ok(())));
+        Pager::open(medium, Creation::IfMissing, settings, |_, _| Ok(Vec::new()))
+    }
+
+    #[test]
+    fn a_page_that_is_made_whole_takes_no_memory_for_a_latch() -> Result<()> {
+        let txn = open()?.begin()?;
+        let page = txn.operation(Writers::One).allocate_with(|bytes| bytes[1] = 7)?;
+        assert_eq!(txn.latches.bytes(), 0);
+        assert_eq!(txn.read(page)?[..3], [0, 7, 0]);
+        Ok(())
+    }
+
+    #[test]
+    fn a_number_that_a_damaged_list_gives_out_twice_is_not_taken_from_its_holder() -> Result<()> {
+        let txn = open()?.begin()?;
+        let (slow, quick) = (txn.operation(Writers::Many), txn.operation(Writers::Many));
+        let page = slow.allocate_with(|_| {})?;
+        // Now the list leads from the page to itself.
+        (0..2).try_for_each(|_| txn.changes.lock().give_up_number(page))?;
+
+        let mut held = None;
+        let outcome = slow.allocate_with(|_| held = quick.allocate().ok());
+        assert_eq!(held.map(|held| held.id()), Some(page));
+        assert!(matches!(outcome, Err(Error::Damaged { .. })), "{outcome:?}");
+        Ok(())
     }
 }

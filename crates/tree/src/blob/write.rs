@@ -128,7 +128,12 @@ impl<'a> PageWriter<'a> {
 
     /// Writes a page of what is pending, and then `more`.
     fn add_page(&mut self, op: &Operation, more: &[u8]) -> Result<()> {
-        self.layout.add_page(op.allocate_with([&[Kind::Blob as u8], &self.partial, more])?);
+        self.layout.add_page(op.allocate_with(|page| {
+            page[0] = Kind::Blob as u8;
+            let (front, rest) = page[1..].split_at_mut(self.partial.len());
+            front.copy_from_slice(&self.partial);
+            rest[..more.len()].copy_from_slice(more);
+        })?);
         self.partial.clear();
         Ok(())
     }
