@@ -255,3 +255,19 @@ fn a_lost_write_is_noticed_even_if_the_value_ends_in_its_own_crc() {
         }
     }
 }
+
+#[test]
+fn a_reader_keeps_what_the_log_changed_as_patches_and_not_as_whole_pages() {
+    const CHANGED: u64 = 300;
+    let (storage, db, mut model) = loaded(&Options::new(), Policy::default(), 150_000);
+    let keys = (0..CHANGED).map(|nth| nth * 500 + 1);
+    put(&db, keys.clone(), &[1; 8], Durability::Synced).unwrap();
+    model.extend(keys.map(|key| (key, vec![1; 8])));
+
+    let options = Options::new().read_only(true).cache_size(128 << 10);
+    let reader = options.create_in(MemoryStorage::from(storage.to_vec())).unwrap();
+    assert!(rows(&reader).unwrap() == model);
+    // What a reader writes goes to its own memory.
+    let cost = reader.counters();
+    assert!(cost.page_writes >= CHANGED && cost.bytes_written == 0, "{cost:?}");
+}
