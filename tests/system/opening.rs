@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 use latewood::{Database, Durability, Error, MemoryStorage, Options};
-use latewood_tests::crash::{Explorer, record};
+use latewood_tests::crash::{Crash, Explorer, record};
 use latewood_tests::disk::{SimDisk, Volume};
 use latewood_tests::format::{Layout, UNBORN_SIZE, is_unfinished};
 use latewood_tests::seeds::{bytes, for_each};
-use latewood_tests::workload::{Step, Workload};
+use latewood_tests::session::Session;
+use latewood_tests::workload::{Setup, Step, Workload};
 
 use crate::space::{ROWS, put};
 
@@ -17,6 +18,34 @@ fn a_crash_at_any_step_of_creation_leaves_a_file_that_create_opens() {
         let mut explorer = Explorer::new(seed);
         for moment in record(&workload, &SimDisk::empty(seed)) {
             (0..12).for_each(|_| explorer.crash(&workload.setup, &moment, 0));
+        }
+    });
+}
+
+#[test]
+fn a_second_crash_while_it_is_created_again_leaves_a_file_that_create_opens() {
+    for_each(0..8, |seed| {
+        let (is_encrypted, mut rng) = (seed % 2 == 0, Rng::with_seed(seed));
+        let setup = Workload::seeded(seed, 0).setup;
+        let setup = Setup {
+            page_size: 4096,
+            is_first_format: false,
+            wants_encryption: is_encrypted,
+            ..setup
+        };
+        let create_on = |disk: SimDisk| {
+            disk.record();
+            let mut session = Session::new(&setup, &disk);
+            session.check();
+            session.take_moments()
+        };
+        for first in create_on(SimDisk::empty(seed)) {
+            let (volume, _) = Crash::PowerCut.strike(&first, &mut rng);
+            for second in create_on(SimDisk::new(volume, seed)) {
+                for crash in [Crash::Kill, Crash::PowerCut] {
+                    create_on(SimDisk::new(crash.strike(&second, &mut rng).0, seed));
+                }
+            }
         }
     });
 }

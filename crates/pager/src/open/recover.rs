@@ -26,7 +26,12 @@ pub(super) fn open<E: From<Error>>(
     let disk = Disk::new(medium, Arc::new(Tally::new()))?;
     let messages = Messages::on(&disk);
     let is_new = match unlock(&disk, secret) {
-        Err(Error::NotEncrypted) if is_unborn(&disk, medium.grows_with_zeros())? => true,
+        // Creations that were cut short can each have left a copy of the superblock.
+        Err(Error::NotEncrypted | Error::Damaged { .. })
+            if is_unborn(&disk, medium.grows_with_zeros())? =>
+        {
+            true
+        }
         unlocked => unlocked.and_then(|()| is_unborn(&disk, medium.grows_with_zeros()))?,
     };
     if is_new {
