@@ -6,6 +6,8 @@ mod old_readers;
 mod pager;
 mod recover;
 mod stats;
+#[cfg(test)]
+mod tests;
 mod unlock;
 
 pub use self::create::create_if_missing;

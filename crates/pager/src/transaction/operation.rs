@@ -353,38 +353,3 @@ impl Drop for PageMut<'_> {
         }
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::{Creation, Medium, MemoryStorage, Pager, Settings};
-
-    fn open() -> Result<Pager> {
-        let (medium, settings) = (Medium::new(MemoryStorage::new()), Settings::new(|_| Ok(())));
-        Pager::open(medium, Creation::IfMissing, settings, |_, _| Ok(Vec::new()))
-    }
-
-    #[test]
-    fn a_page_that_is_made_whole_takes_no_memory_for_a_latch() -> Result<()> {
-        let txn = open()?.begin()?;
-        let page = txn.operation(Writers::One).allocate_with(|bytes| bytes[1] = 7)?;
-        assert_eq!(txn.latches.bytes(), 0);
-        assert_eq!(txn.read(page)?[..3], [0, 7, 0]);
-        Ok(())
-    }
-
-    #[test]
-    fn a_number_that_a_damaged_list_gives_out_twice_is_not_taken_from_its_holder() -> Result<()> {
-        let txn = open()?.begin()?;
-        let (slow, quick) = (txn.operation(Writers::Many), txn.operation(Writers::Many));
-        let page = slow.allocate_with(|_| {})?;
-        // Now the list leads from the page to itself.
-        (0..2).try_for_each(|_| txn.changes.lock().give_up_number(page))?;
-
-        let mut held = None;
-        let outcome = slow.allocate_with(|_| held = quick.allocate().ok());
-        assert_eq!(held.map(|held| held.id()), Some(page));
-        assert!(matches!(outcome, Err(Error::Damaged { .. })), "{outcome:?}");
-        Ok(())
-    }
-}
