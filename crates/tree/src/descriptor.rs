@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
-use latewood_pager::{Operation, PageId, Writers};
+use latewood_pager::{Format, Operation, PageId, Writers};
 
 use crate::blob::Blobs;
 use crate::error::{Error, Result};
@@ -36,8 +36,9 @@ pub(crate) struct Descriptor {
     /// The cost of the largest leaf cell ever stored, without prefix truncation.
     largest_entry: AtomicUsize,
     longest_key: AtomicUsize,
-    /// A hint that the policy leaves for its next operation. It is never stored.
+    /// Hints that the policy leaves for its next operation. They are never stored.
     pub(crate) memo: AtomicU8,
+    pub(crate) appends: AtomicU8,
     pub(crate) finger: KeptFinger,
     len: [Stripe; STRIPES],
 }
@@ -52,9 +53,15 @@ impl Descriptor {
             largest_entry: AtomicUsize::new(0),
             longest_key: AtomicUsize::new(0),
             memo: AtomicU8::new(0),
+            appends: AtomicU8::new(0),
             finger: KeptFinger::default(),
             len: Default::default(),
         }
+    }
+
+    /// Whether the last leaf may hold less than the minimum. The first release would call that damage.
+    pub(crate) fn may_end_sparsely(&self) -> bool {
+        self.blobs.format() > Format::One && !self.rules.has_order() && !self.rules.promotes(0)
     }
 
     fn set_totals(&self, len: u64, leaves: u32, largest_entry: usize, longest_key: usize) {
@@ -214,6 +221,7 @@ impl Clone for Descriptor {
         let tree = Descriptor::empty(self.root, self.rules, self.blobs.clone());
         tree.set_totals(self.len(), self.leaves(), entry, key);
         tree.memo.store(self.memo.load(Relaxed), Relaxed);
+        tree.appends.store(self.appends.load(Relaxed), Relaxed);
         tree
     }
 }

@@ -65,6 +65,10 @@ impl Blobs {
         self.compresses(len) && len <= FRAME_LEN
     }
 
+    pub(crate) fn format(&self) -> Format {
+        self.format
+    }
+
     #[inline]
     pub(crate) fn are_chains(&self) -> bool {
         self.format == Format::One

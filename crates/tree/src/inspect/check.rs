@@ -143,6 +143,9 @@ impl<P: ?Sized, F> Checker<'_, P, F> {
         if keys < least {
             return Err(format!("it has {keys} keys, and its policy demands {least}"));
         }
+        if node.is_leaf() && at.is_last() && self.tree.may_end_sparsely() {
+            return Ok(());
+        }
         let weight: usize = run.costs(run.all(), 0).map(|cost| cost.max(rules.unit)).sum();
         let least = rules.guaranteed_weight(level, self.tree.largest_cell(level));
         if weight < least {

@@ -47,6 +47,11 @@ impl Subtree<'_> {
         Subtree { hop, role, ..Subtree::root(hop.id) }
     }
 
+    /// Whether no node of its level is above it in key order.
+    pub(crate) fn is_last(&self) -> bool {
+        self.range.1 == Bound::Unbounded
+    }
+
     /// Whether the node is an entrance with a page of its own.
     pub(crate) fn is_above_halves(&self) -> bool {
         self.role == Role::Entrance && self.hop.is_sideways

@@ -3,7 +3,7 @@
 //!
 //! | habit | what it does |
 //! |---|---|
-//! | `packs_sorted_keys` | when keys arrive in order, the leaves that they have passed are left full |
+//! | `packs_sorted_keys` | when keys arrive in order, the leaves that they have passed are left full; at the tree's end no cell moves |
 //! | `leaves_headroom` | a window gains a page a little early, since a nearly full one is soon dealt again |
 //! | `merges_early` | an underfull node merges if the result has room, since a shift leaves two sparse pages |
 //! | `keeps_finger` | while keys go to the same leaf, a lone writer goes straight there |
@@ -46,6 +46,10 @@ const CELLS_TO_SPARE_ONE: usize = 16;
 /// An early merge must leave an eighth of the page free, and room for two cells.
 const ROOM_AFTER_MERGE: usize = 8;
 
+/// So many leaves in a row must overfill with the tree's highest key before the next is left as it is.
+/// Nearly sorted keys seldom do that, and would find it full.
+const APPENDS_TO_TRUST: u8 = 3;
+
 /// The end towards which keys seem to be heading. The tree's memo has the last one, or 0.
 #[derive(Clone, Copy)]
 enum Edge {
@@ -65,6 +69,26 @@ fn edge(parent: &Latched, leaf: &Overfull) -> Option<Edge> {
     } else {
         None
     }
+}
+
+/// Whether the new key of an overfull `leaf` should start the tree's next leaf, as keys are rising strictly.
+pub(super) fn starts_next_leaf(
+    edit: &Edit,
+    settings: &Settings,
+    parent: &Latched,
+    leaf: &Overfull,
+) -> bool {
+    let is_appended = settings.habits.packs_sorted_keys
+        && settings.bound != Threshold::TwoThirds
+        && edit.tree.may_end_sparsely()
+        && leaf.new_entry == Some(leaf.run.len() - 1)
+        && edit.is_at_last_child(parent);
+    let before = edit.tree.appends.load(Relaxed);
+    let appends = if is_appended { APPENDS_TO_TRUST.min(before + 1) } else { 0 };
+    if appends != before {
+        edit.tree.appends.store(appends, Relaxed);
+    }
+    appends == APPENDS_TO_TRUST
 }
 
 /// When two leaves in a row overfill at the same end, keys are arriving in order. This then gives

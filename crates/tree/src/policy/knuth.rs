@@ -24,7 +24,7 @@ use crate::node::Link;
 use crate::report::Case;
 use crate::rules::Rules;
 use crate::run::Run;
-use crate::steps::store::{Posting, redeal, separators, store};
+use crate::steps::store::{Posting, append_leaf, redeal, separators, store};
 use crate::steps::window::{Window, gather};
 use crate::steps::{Edit, Latched, Outcome, Overfull, slide};
 
@@ -114,6 +114,11 @@ fn share<'o>(
     leaf: &Overfull,
 ) -> Result<Outcome> {
     let (settings, width) = (&axes.settings, axes.needs.window);
+    if dense::starts_next_leaf(edit, settings, parent, leaf)
+        && append(edit, axes, parent, leaf)? == Outcome::Done
+    {
+        return Ok(Outcome::Done);
+    }
     let (children, style, fullest) = match dense::pack_sorted_keys(edit, settings, parent, leaf)? {
         Some((children, style)) => (children, style, 1.0),
         None if parent.children() == 1 => return Ok(Outcome::Declined),
@@ -141,6 +146,22 @@ fn share<'o>(
         edit.note(Case::InsertV);
     }
     store(edit, parent, window, &portions, posting).map(|()| Outcome::Done)
+}
+
+/// Gives the last key of `leaf` a leaf of its own, if the parent can take one more.
+fn append<'o>(
+    edit: &mut Edit<'o>,
+    axes: &Axes,
+    parent: &mut Latched<'o>,
+    leaf: &Overfull,
+) -> Result<Outcome> {
+    let len = leaf.run.len();
+    let separator = separators(edit.rules, &leaf.run, &[0..len - 1, len - 1..len], Posting::All);
+    if !parent_takes(edit, axes, parent, &(parent.index..parent.index + 1), &separator) {
+        return Ok(Outcome::Declined);
+    }
+    edit.note(Case::SortedKeys);
+    append_leaf(edit, parent, leaf, separator).map(|()| Outcome::Done)
 }
 
 /// The most common share, which adds no page and moves few cells.

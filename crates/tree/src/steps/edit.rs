@@ -103,6 +103,16 @@ impl<'o> Edit<'o> {
         node.id() == self.tree.root
     }
 
+    /// Whether the descent is known to have gone from `parent` to the last node of the level below, and
+    /// neither is part of a pending split.
+    pub(crate) fn is_at_last_child(&self, parent: &Latched) -> bool {
+        self.finger.leaf == Some(parent.id())
+            && self.finger.is_at_end[1]
+            && parent.index == parent.len()
+            && parent.flag().is_none()
+            && !parent.is_half
+    }
+
     #[inline]
     pub(crate) fn link(&self, node: &Node) -> Link {
         self.rules.wiring.link(node)

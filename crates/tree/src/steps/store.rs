@@ -8,7 +8,7 @@ use latewood_pager::{Counter, PageMut};
 
 use super::splice::{replace, set_child, set_flag, splice};
 use super::window::Window;
-use super::{Edit, Latched, Outcome, group, overflow, pending};
+use super::{Edit, Latched, Outcome, Overfull, group, overflow, pending};
 use crate::deal::{Dealer, Portions, Style};
 use crate::error::Result;
 use crate::node::Link;
@@ -72,6 +72,22 @@ pub(crate) fn store<'o>(
         group::end_between_parents(edit, &window.run, portions)?;
     }
     post(edit, parent, &window, portions, posting)
+}
+
+/// Puts the last cell of an overfull `leaf` in a new one after it, which the parent gets with this
+/// `separator`. That cell must be all that the leaf's page lacks, so the page stays as it is.
+pub(crate) fn append_leaf<'o>(
+    edit: &mut Edit<'o>,
+    parent: &mut Latched<'o>,
+    leaf: &Overfull,
+    mut separator: Run,
+) -> Result<()> {
+    let (mut page, len) = (edit.op.allocate()?, leaf.run.len());
+    leaf.run.write(edit.rules, len - 1..len, &mut edit.write(&mut page)?);
+    edit.tree.replace_leaves(1, 2);
+    edit.op.count(Counter::Splits, 1);
+    separator.set_child(1, Some(page.id()));
+    splice(edit, parent, parent.index..parent.index, separator.cells(0..1))
 }
 
 /// Stores a window of two cousins as two portions. The separator between them is in their `anchor`.

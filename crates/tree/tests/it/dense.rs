@@ -1,5 +1,7 @@
 //! How full sharing keeps the leaves.
 
+use std::ops::Range;
+
 use latewood_pager::Counter::{Merges, Redistributions, Splits};
 use latewood_tree::Case;
 
@@ -35,6 +37,40 @@ fn dense_leaves_are_97_per_cent_full_after_sorted_inserts() {
     for size in SIZES {
         assert!(fill_after("dense", 0..ENTRIES, size) >= 0.97);
         assert!(fill_after("dense", (0..ENTRIES).rev(), size) >= 0.97);
+    }
+}
+
+#[test]
+fn rising_keys_start_new_leaves_and_move_no_cells() {
+    for size in SIZES {
+        let fixture = Fixture::new("dense");
+        let insert = |numbers: Range<u32>| numbers.for_each(|number| put(&fixture, number, size));
+        insert(0..ENTRIES / 10);
+        // Only a full parent makes a leaf split in the usual way.
+        let shares = fixture.count(&[Redistributions], || insert(ENTRIES / 10..ENTRIES));
+        assert!(shares * 20 < fixture.txn.counters()[Splits], "{shares}");
+    }
+}
+
+#[test]
+fn a_sparse_last_leaf_never_ends_up_among_the_others() {
+    let mut rng = rng();
+    for text in ["dense", "dense:parent=eager,repair=neighbours", "dense:window=8"] {
+        let (fixture, mut end) = (Fixture::with_pages(policy(text), 512, 8 << 20), 0);
+        for _ in 0..60 {
+            for _ in 0..rng.u32(150..250) {
+                end += 4;
+                put(&fixture, end, SIZES[2]);
+            }
+            for _ in 0..rng.u32(..60) {
+                let number = end - rng.u32(..200);
+                match rng.bool() {
+                    true => put(&fixture, number, SIZES[2]),
+                    false => _ = fixture.remove(number & !3),
+                }
+                fixture.check();
+            }
+        }
     }
 }
 
