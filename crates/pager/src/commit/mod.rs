@@ -395,10 +395,13 @@ impl Committer {
         let run = move || checkpointer.run(&job).map(|()| durable.advance(job.commit.seq));
         if self.settings.background_checkpoints {
             let (run, at_work) = (run.clone(), self.cache.space().disk().keep_from_forks());
+            let cache = Arc::clone(&self.cache);
             let thread =
                 thread::Builder::new().name("latewood-checkpoint".into()).spawn(move || {
-                    let _ = run();
-                    drop((run, at_work));
+                    if run().is_ok() {
+                        cache.pool().touch_ahead();
+                    }
+                    drop((run, cache, at_work));
                 });
             handover.running = thread.ok().map(|thread| (thread, Process::current()));
         }

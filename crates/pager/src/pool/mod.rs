@@ -29,6 +29,12 @@ const MIN_FRAMES: usize = 16;
 /// Frames beyond the budget, used only while every other is pinned.
 const EMERGENCY_FRAMES: usize = 3 * Hazards::MOST;
 
+/// The least that is worth touching ahead of need, and the most: what a full log adds by default.
+const TOUCHED_AHEAD: [usize; 2] = [1 << 20, 16 << 20];
+
+/// The smallest unit in which any system supplies memory.
+const SYSTEM_PAGE: usize = 4096;
+
 /// A page-sized piece of the pool, numbered from one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Frame(NonZeroU32);
@@ -102,6 +108,23 @@ impl Pool {
             // The frame was never used, or no hazard has named it since it was retired.
             Choice::Free(frame) => Offer::Free(Blank { pool: self, frame }),
             Choice::Victim(frame) => Offer::Victim(frame),
+        }
+    }
+
+    /// Touches the memory that a growing pool is about to need. The system is slow to supply it, and a
+    /// thread with time to spare can wait for that in the writer's place.
+    pub(crate) fn touch_ahead(&self) {
+        let [least, most] = TOUCHED_AHEAD.map(|bytes| bytes / self.memory.bytes_of(1));
+        let mut queues = self.queues.lock();
+        let shortfall = queues.growth().min(most).saturating_sub(queues.unused());
+        if shortfall < least {
+            return;
+        }
+        let frames = queues.take_untouched(self, shortfall);
+        drop(queues);
+        // The frame that is given back last is used first.
+        for frame in frames.into_iter().rev() {
+            Blank { pool: self, frame }.iter_mut().step_by(SYSTEM_PAGE).for_each(|byte| *byte = 0);
         }
     }
 
@@ -197,5 +220,24 @@ impl DerefMut for Blank<'_> {
 impl Drop for Blank<'_> {
     fn drop(&mut self) {
         self.pool.retire(self.frame);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pool_is_touched_as_far_ahead_as_it_has_grown_and_within_its_budget() {
+        let (pool, page) = (Pool::new(4096, 2500 * 4096).unwrap(), PageId::new(1).unwrap());
+        let unused_after_taking = |count| {
+            for _ in 0..count {
+                let Offer::Free(blank) = pool.offer(page, false) else { panic!("it is not full") };
+                blank.assign(page, Seq(1), false);
+            }
+            pool.touch_ahead();
+            pool.queues.lock().unused()
+        };
+        assert_eq!([10, 1000, 0, 1000].map(unused_after_taking), [0, 1000, 1000, 490]);
     }
 }

@@ -14,6 +14,8 @@ pub(super) struct Queues {
     budget: u32,
     capacity: u32,
     touched: u32,
+    /// How many frames were in use when [`Queues::growth`] was last asked.
+    in_use_before: usize,
     free: Vec<Frame>,
     /// Given back, but perhaps still named by a hazard.
     retired: Vec<Frame>,
@@ -31,7 +33,17 @@ pub(super) enum Choice {
 impl Queues {
     pub(super) fn new(budget: u32, capacity: u32) -> Self {
         let (free, retired, probation, main, ghosts) = Default::default();
-        Self { budget, capacity, touched: 0, free, retired, probation, main, ghosts }
+        Self {
+            budget,
+            capacity,
+            touched: 0,
+            in_use_before: 0,
+            free,
+            retired,
+            probation,
+            main,
+            ghosts,
+        }
     }
 
     pub(super) fn retire(&mut self, frame: Frame) {
@@ -49,6 +61,22 @@ impl Queues {
             Some(frame) => Choice::Free(frame),
             None => Choice::Victim(self.victim(pool, wanted)),
         }
+    }
+
+    /// The frames that have been used, and are not now.
+    pub(super) fn unused(&self) -> usize {
+        self.free.len() + self.retired.len()
+    }
+
+    /// How many more frames are in use than at the last call.
+    pub(super) fn growth(&mut self) -> usize {
+        let in_use = self.touched as usize - self.unused();
+        in_use.saturating_sub(std::mem::replace(&mut self.in_use_before, in_use))
+    }
+
+    /// Up to `count` frames of the budget that have never been used.
+    pub(super) fn take_untouched(&mut self, pool: &Pool, count: usize) -> Vec<Frame> {
+        (0..count).map_while(|_| self.untouched(pool, self.budget)).collect()
     }
 
     fn untouched(&mut self, pool: &Pool, limit: u32) -> Option<Frame> {
