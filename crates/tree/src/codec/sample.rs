@@ -7,9 +7,9 @@ use super::{Codec, Compression, Dictionary};
 const MOST_BYTES: usize = 12 << 20;
 
 /// A dictionary is this part of its sample, within the two limits.
-const SAMPLE_TO_DICTIONARY: usize = 32;
+const SAMPLE_TO_DICTIONARY: usize = 16;
 const SHORTEST_DICTIONARY: usize = 256;
-const LONGEST_DICTIONARY: usize = 112 << 10;
+const LONGEST_DICTIONARY: usize = 256 << 10;
 
 /// One value in so many is kept out of the training, to judge it by.
 const HELD_OUT: usize = 16;

@@ -8,6 +8,9 @@ use zstd_safe::{CCtx, CDict, CParameter, DCtx, DDict};
 
 const LEVEL: i32 = 3;
 
+/// Searching a dictionary harder makes records 4% smaller, and takes half as long again.
+const LEVEL_WITH_DICTIONARY: i32 = 5;
+
 /// What every frame would start with.
 const MAGIC: [u8; 4] = zstd_safe::MAGICNUMBER.to_le_bytes();
 
@@ -61,7 +64,11 @@ pub(super) fn compress(
     let mut context = COMPRESSOR.try_with(Cell::take).ok().flatten().or_else(new_compressor)?;
     if let Some(Dictionary { bytes, for_writing, .. }) = dictionary {
         context
-            .ref_cdict(for_writing.get_or_init(|| CDict::try_create(bytes, LEVEL)).as_ref()?)
+            .ref_cdict(
+                for_writing
+                    .get_or_init(|| CDict::try_create(bytes, LEVEL_WITH_DICTIONARY))
+                    .as_ref()?,
+            )
             .ok()?;
     }
     let start = out.len();
