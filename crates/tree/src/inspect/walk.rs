@@ -49,7 +49,7 @@ impl Subtree<'_> {
 
     /// Whether no node of its level is above it in key order.
     pub(crate) fn is_last(&self) -> bool {
-        self.range.1 == Bound::Unbounded
+        self.range.1 == Bound::Unbounded && !self.is_entrance_and_half()
     }
 
     /// Whether the node is an entrance with a page of its own.

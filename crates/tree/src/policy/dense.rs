@@ -46,8 +46,8 @@ const CELLS_TO_SPARE_ONE: usize = 16;
 /// An early merge must leave an eighth of the page free, and room for two cells.
 const ROOM_AFTER_MERGE: usize = 8;
 
-/// So many leaves in a row must overfill with the tree's highest key before the next is left as it is.
-/// Nearly sorted keys seldom do that, and would find it full.
+/// So many overfills in a row must come from the tree's highest key before a full leaf is left as it is.
+/// Nearly sorted keys seldom do that, and would come back to find no room.
 const APPENDS_TO_TRUST: u8 = 3;
 
 /// The end towards which keys seem to be heading. The tree's memo has the last one, or 0.
@@ -71,8 +71,8 @@ fn edge(parent: &Latched, leaf: &Overfull) -> Option<Edge> {
     }
 }
 
-/// Whether the new key of an overfull `leaf` should start the tree's next leaf, as keys are rising strictly.
-pub(super) fn starts_next_leaf(
+/// Notes how `leaf` overfilled. Returns whether keys are rising so steadily that the new one can start a leaf.
+pub(super) fn note_append(
     edit: &Edit,
     settings: &Settings,
     parent: &Latched,

@@ -114,11 +114,7 @@ fn share<'o>(
     leaf: &Overfull,
 ) -> Result<Outcome> {
     let (settings, width) = (&axes.settings, axes.needs.window);
-    if dense::starts_next_leaf(edit, settings, parent, leaf)
-        && append(edit, axes, parent, leaf)? == Outcome::Done
-    {
-        return Ok(Outcome::Done);
-    }
+    let is_rising = dense::note_append(edit, settings, parent, leaf);
     let (children, style, fullest) = match dense::pack_sorted_keys(edit, settings, parent, leaf)? {
         Some((children, style)) => (children, style, 1.0),
         None if parent.children() == 1 => return Ok(Outcome::Declined),
@@ -127,6 +123,10 @@ fn share<'o>(
             (children, Style::Even, dense::fullest_share(settings, leaf))
         }
     };
+    // The sibling behind is in the window if it has room, and is then filled first.
+    if is_rising && children.len() == 1 && append(edit, axes, parent, leaf)? == Outcome::Done {
+        return Ok(Outcome::Done);
+    }
     // A slide only comes close to even, so it needs some headroom.
     if fullest < 1.0
         && share_by_sliding(edit, axes, parent, children.clone(), leaf, fullest)? == Outcome::Done

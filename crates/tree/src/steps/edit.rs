@@ -55,7 +55,7 @@ pub(crate) struct Edit<'o> {
     pub(crate) rules: &'o Rules,
     pub(crate) plan: Plan,
     pub(crate) report: Report,
-    /// The tree's, until a descent replaces it with the leaf that it came to.
+    /// The tree's, until a descent points it at the first node that it latches exclusively. Only a leaf is kept.
     pub(crate) finger: Finger,
     /// Keys whose leaves the policy is to look at again, once the edit has let go of everything.
     pub(crate) to_revisit: Vec<Vec<u8>>,

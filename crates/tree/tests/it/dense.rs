@@ -75,6 +75,17 @@ fn a_sparse_last_leaf_never_ends_up_among_the_others() {
 }
 
 #[test]
+fn rising_keys_fill_their_leaves_though_each_value_then_shrinks() {
+    let fixture = Fixture::new("dense");
+    for number in 0..ENTRIES {
+        fixture.put(&key(number), b"yet to be measured");
+        fixture.put(&key(number), b"measured");
+    }
+    fixture.check();
+    assert!(fixture.stats().fill >= 0.97, "{}", fixture.stats().fill);
+}
+
+#[test]
 fn dense_leaves_are_95_per_cent_full_after_nearly_sorted_inserts() {
     let mut rng = steady_rng();
     let mut numbers: Vec<_> = (0..ENTRIES).collect();

@@ -20,6 +20,8 @@ enum Shape {
     Mixed,
     /// A few long prefixes, which a stray key takes away from a page.
     Prefixed,
+    /// As `Small`, but most new keys are above all the others.
+    Rising,
 }
 
 const SHAPES: [Shape; 4] = [Shape::Uniform, Shape::Small, Shape::Mixed, Shape::Prefixed];
@@ -46,6 +48,16 @@ impl Trial {
         let (prefix, tail) = match self.shape {
             Shape::Uniform => return number.to_vec(),
             Shape::Small => (vec![7; self.rng.usize(..2) * 6], self.rng.usize(..4)),
+            Shape::Rising => {
+                let last = self
+                    .model
+                    .keys()
+                    .next_back()
+                    .map_or(0, |key| key[0] as u16 * 256 + key[1] as u16);
+                let back = if step % 256 < 240 { 0 } else { self.rng.u16(..20) };
+                return [&(last + 2).saturating_sub(back).to_be_bytes(), &self.bytes(step % 4)[..]]
+                    .concat();
+            }
             Shape::Mixed => {
                 let len = [0, 3, 9, self.rng.usize(..limit), limit][self.rng.usize(..5)];
                 return self.bytes(len);
@@ -66,7 +78,7 @@ impl Trial {
     fn value(&mut self) -> Vec<u8> {
         let longest = match self.shape {
             Shape::Uniform => return self.bytes(8),
-            Shape::Small => 12,
+            Shape::Small | Shape::Rising => 12,
             Shape::Prefixed => 4,
             Shape::Mixed => [0, 12, self.page_size / 2, self.page_size * 3][self.rng.usize(..4)],
         };
@@ -319,6 +331,16 @@ fn tall_trees_match_the_model() {
     ];
     for policy in latewood_seeds::some(Policy::presets().chain(others.map(policy))) {
         SHAPES.into_iter().for_each(|shape| exercise(policy, shape, 512, 2500, 50, &mut rng));
+    }
+}
+
+#[test]
+fn rising_keys_match_the_model() {
+    let mut rng = rng();
+    let may_append = |text: &String| text.starts_with("dense:layout=leaf,full=share,");
+    let policies = combinations().into_iter().filter(may_append).filter_map(|it| it.parse().ok());
+    for policy in latewood_seeds::some(policies) {
+        exercise(policy, Shape::Rising, 512, 600, 5, &mut rng);
     }
 }
 

@@ -110,6 +110,22 @@ fn of_threads_that_race_for_a_key_one_wins() {
 }
 
 #[test]
+fn threads_that_insert_rising_keys_lose_none() {
+    const EACH: u32 = 2500;
+    let (fixture, next) = (Fixture::with_pages(policy("dense"), 512, 8 << 20), AtomicU32::new(0));
+    let insert = || {
+        for _ in 0..EACH {
+            let (key, Fixture { tree, txn, .. }) =
+                (key(next.fetch_add(1, Ordering::Relaxed)), &fixture);
+            tree.insert(txn, Writers::Many, &key, &[0; 40], Mode::Replace, None).unwrap();
+        }
+    };
+    std::thread::scope(|scope| (0..THREADS).for_each(|_| _ = scope.spawn(insert)));
+    let keys = fixture.commit().entries().into_iter().map(|(key, _)| key);
+    assert!(keys.eq((0..THREADS * EACH).map(key)));
+}
+
+#[test]
 fn an_update_that_stays_in_its_leaf_takes_one_exclusive_latch() {
     for preset in
         latewood_seeds::some(Policy::presets().filter(|preset| preset.name() != "jannink"))
