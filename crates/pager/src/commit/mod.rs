@@ -398,10 +398,11 @@ impl Committer {
             let cache = Arc::clone(&self.cache);
             let thread =
                 thread::Builder::new().name("latewood-checkpoint".into()).spawn(move || {
-                    if run().is_ok() {
-                        cache.pool().touch_ahead();
-                    }
-                    drop((run, cache, at_work));
+                    let _ = run();
+                    // This frees the versions that only the checkpoint saw, which are no growth.
+                    drop(run);
+                    cache.pool().touch_ahead();
+                    drop((cache, at_work));
                 });
             handover.running = thread.ok().map(|thread| (thread, Process::current()));
         }

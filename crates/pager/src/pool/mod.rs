@@ -115,15 +115,13 @@ impl Pool {
     /// thread with time to spare can wait for that in the writer's place.
     pub(crate) fn touch_ahead(&self) {
         let [least, most] = TOUCHED_AHEAD.map(|bytes| bytes / self.memory.bytes_of(1));
-        let mut queues = self.queues.lock();
-        let shortfall = queues.growth().min(most).saturating_sub(queues.unused());
+        let growth = self.queues.lock().take_growth();
+        let shortfall = growth.min(most).saturating_sub(self.queues.lock().unused());
         if shortfall < least {
             return;
         }
-        let frames = queues.take_untouched(self, shortfall);
-        drop(queues);
-        // The frame that is given back last is used first.
-        for frame in frames.into_iter().rev() {
+        // One at a time, so that a writer never lacks the frames that are held here.
+        for frame in (0..shortfall).map_while(|_| self.queues.lock().take_untouched(self)) {
             Blank { pool: self, frame }.iter_mut().step_by(SYSTEM_PAGE).for_each(|byte| *byte = 0);
         }
     }

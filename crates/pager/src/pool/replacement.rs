@@ -14,7 +14,7 @@ pub(super) struct Queues {
     budget: u32,
     capacity: u32,
     touched: u32,
-    /// How many frames were in use when [`Queues::growth`] was last asked.
+    /// How many frames were in use when [`Queues::take_growth`] was last asked.
     in_use_before: usize,
     free: Vec<Frame>,
     /// Given back, but perhaps still named by a hazard.
@@ -63,20 +63,20 @@ impl Queues {
         }
     }
 
-    /// The frames that have been used, and are not now.
+    /// The frames that have been touched, and hold nothing.
     pub(super) fn unused(&self) -> usize {
         self.free.len() + self.retired.len()
     }
 
     /// How many more frames are in use than at the last call.
-    pub(super) fn growth(&mut self) -> usize {
+    pub(super) fn take_growth(&mut self) -> usize {
         let in_use = self.touched as usize - self.unused();
         in_use.saturating_sub(std::mem::replace(&mut self.in_use_before, in_use))
     }
 
-    /// Up to `count` frames of the budget that have never been used.
-    pub(super) fn take_untouched(&mut self, pool: &Pool, count: usize) -> Vec<Frame> {
-        (0..count).map_while(|_| self.untouched(pool, self.budget)).collect()
+    /// A frame of the budget that has never been used.
+    pub(super) fn take_untouched(&mut self, pool: &Pool) -> Option<Frame> {
+        self.untouched(pool, self.budget)
     }
 
     fn untouched(&mut self, pool: &Pool, limit: u32) -> Option<Frame> {

@@ -87,7 +87,8 @@ impl<'t> Operation<'t> {
     pub fn allocate(&self) -> Result<PageMut<'_>> {
         let allocate = || {
             let page = self.take_number()?;
-            // Checked before waiting, as an unused page is latched only by a thread that has just freed it.
+            // A damaged list could name a page that this thread has latched, so check before waiting.
+            // An unused page is latched only by a thread that has just freed it.
             self.ensure_unused(page)?;
             let latch = self.txn.latches.of(page).exclusive();
             self.make_page(page, |_| {}).map(|frame| (page, frame, latch))
