@@ -19,9 +19,9 @@ fn the_stored_files_are_as_they_were_first_made() {
     let checksum = |path| crc32fast::hash(&std::fs::read(path).unwrap());
     let files = Vec::from_iter(FILES.iter().map(|file| checksum(file.path())));
     assert_eq!(files[..5], [0xf637_ea20, 0x0d94_6f16, 0x6ffc_d192, 0xb06a_ac00, 0xe095_3813]);
-    assert_eq!(files[5..], [0x271a_c050, 0x7652_068c, 0xf83b_7e24, 0x5a79_91ba]);
+    assert_eq!(files[5..], [0x609a_abd9, 0xb026_11f1, 0x3c2c_b29b, 0xea43_917c]);
     let streams = Vec::from_iter(STREAMS.iter().map(|stream| checksum(stream.path())));
-    assert_eq!(streams, [0x363e_2dd6, 0xd4b2_27b3, 0xba7f_fb6a]);
+    assert_eq!(streams, [0x363e_2dd6, 0xc8b2_9e51, 0x4709_de42]);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! What a stored file of format 2 has beyond one of format 1: patches, packed and compressed values,
-//! more types, and more kinds of record in its log.
+//! a sparse last leaf, more types, and more kinds of record in its log.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included};
@@ -12,7 +12,7 @@ use super::commit;
 type Numbered<'a> = TableDef<'a, u32, Vec<u8>>;
 type Entries = BTreeMap<u32, Vec<u8>>;
 
-pub(super) const TABLES: usize = 2 + COMPRESSIONS.len();
+pub(super) const TABLES: usize = 3 + COMPRESSIONS.len();
 
 /// Each has a table, which is named after it.
 const COMPRESSIONS: [Compression; 3] = [Compression::None, Compression::Lz4, Compression::Zstd];
@@ -20,6 +20,10 @@ const PATCHED: Numbered = TableDef::new("patched");
 const UNTIL_RENAMED: Numbered = TableDef::new("until renamed");
 const UNTIL_DELETED: Numbered = TableDef::new("until deleted");
 const TIMES: TableDef<(SystemTime, Duration), Vec<u16>> = TableDef::new("times");
+const RISING: TableDef<u32, u32> = TableDef::new("rising");
+
+/// The last of them has a single key.
+const RISING_LEAVES: u64 = 7;
 
 const ROUNDS: u32 = 3;
 /// The patched table loses the keys below the first, those between the next two, and those from the last on.
@@ -82,6 +86,11 @@ pub(super) fn fill(db: &Database) -> Result<()> {
             txn.set_compression(&name, compression)?;
             txn.rebuild_table(&name, Policy::default())?;
         }
+        let mut rising = txn.open_table(RISING)?;
+        while rising.stats()?.leaf_pages < RISING_LEAVES {
+            let key = rising.len() as u32;
+            rising.insert(key, !key)?;
+        }
         txn.open_table(UNTIL_DELETED)?.insert(7, value(7)).map(drop)
     })?;
     for nth in 0..=ROUNDS {
@@ -126,6 +135,10 @@ pub(super) fn assert_is_in(snapshot: &ReadTransaction, page_size: usize) -> Resu
         let expected = Entries::from_iter((0..VALUES[1]).map(|key| (key, value(key))));
         assert!(entries(Numbered::new(&name))? == expected, "{name}");
     }
+    let rising = snapshot.open_table(RISING)?;
+    let found = rising.iter()?.map(|entry| entry.map(|e| (e.key(), e.value())));
+    let found = found.collect::<Result<Vec<_>>>()?;
+    assert!(found.len() > page_size / 4 && (0..).zip(found).all(|(n, entry)| entry == (n, !n)));
     let table = snapshot.open_table(TIMES)?;
     let found = table.iter()?.map(|entry| entry.map(|e| (e.key(), e.value())));
     assert_eq!(found.collect::<Result<Vec<_>>>()?, Vec::from_iter(times()));
