@@ -6,10 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use fastrand::Rng;
+use latewood::Policy;
 use latewood_tests::crash::{Explorer, record};
 use latewood_tests::disk::{Call, Fault, SimDisk};
 use latewood_tests::seeds::{cases, for_each, on_failure, replayed, setting};
-use latewood_tests::workload::{Action, Edit, Ending, Name, Run, Setup, Size, Step, Workload};
+use latewood_tests::workload::{
+    Action, Edit, Ending, KeyShape, Name, Run, Setup, Size, Step, Workload,
+};
 use parking_lot::Mutex;
 
 /// Runs `test` on one seed after another, on every core, until the counts are enough.
@@ -48,6 +51,27 @@ fn a_crash_at_any_call_leaves_a_whole_commit() {
         |total| total.distinct_states() >= wanted,
         |explorer, seed| explorer.crash_everywhere(&Workload::seeded(seed, 300)),
     );
+}
+
+/// Few random workloads have keys that rise for long enough to start leaves.
+#[test]
+fn a_crash_among_rising_keys_leaves_a_whole_commit() {
+    for_each(0..1, |seed| {
+        let setup = Setup {
+            page_size: 512,
+            is_first_format: false,
+            policies: [Policy::default(); 4],
+            keys: KeyShape::Short,
+            key_count: 2048,
+            ..Workload::seeded(seed, 0).setup
+        };
+        let rising = |nth: u16| {
+            let keys = Run { first: nth * 40, count: 40, stride: 1 };
+            Step::Write(vec![Action::Edit(Name(0), Edit::Insert(keys, Size(3)))], Ending::Synced)
+        };
+        let steps = (0..6).map(rising).collect();
+        Explorer::new(seed).crash_everywhere(&Workload { setup, steps });
+    });
 }
 
 /// One leaf of the free map covers 4,096 of the smallest pages, and so do two levels of the page table.

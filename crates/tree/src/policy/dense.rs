@@ -48,7 +48,7 @@ const ROOM_AFTER_MERGE: usize = 8;
 
 /// So many overfills in a row must come from the tree's highest key before a full leaf is left as it is.
 /// Nearly sorted keys seldom do that, and would come back to find no room.
-const APPENDS_TO_TRUST: u8 = 3;
+const APPENDS_TO_TRUST: u8 = 6;
 
 /// The end towards which keys seem to be heading. The tree's memo has the last one, or 0.
 #[derive(Clone, Copy)]
