@@ -8,7 +8,7 @@ use zstd_safe::{CCtx, CDict, CParameter, DCtx, DDict};
 
 const LEVEL: i32 = 3;
 
-/// Searching a dictionary harder makes records 4% smaller, and takes half as long again.
+/// Searching a dictionary harder makes records 4% smaller, in up to twice the time.
 const LEVEL_WITH_DICTIONARY: i32 = 5;
 
 /// What every frame would start with.
