@@ -97,7 +97,8 @@ impl Options {
     }
 
     /// Whether checkpoints run on a thread of their own, as they do by default where there are threads. If not, no thread is
-    /// ever started: the commit that makes a checkpoint due waits for it, and a large one is encrypted by one thread.
+    /// ever started: the commit that makes a checkpoint due waits for it, a large one is encrypted by one thread,
+    /// and a growing cache waits for its memory.
     pub fn background_checkpoints(mut self, enabled: bool) -> Self {
         self.settings.background_checkpoints = enabled;
         self

@@ -105,7 +105,8 @@ impl Cache {
         settings: &Settings,
     ) -> Result<Arc<Self>> {
         let geometry = space.geometry();
-        let pool = Pool::new(geometry.page_size(), settings.cache_bytes)?;
+        let pool =
+            Pool::new(geometry.page_size(), settings.cache_bytes, settings.background_checkpoints)?;
         Ok(Arc::new(Self {
             geometry,
             disk: Arc::clone(space.disk()),

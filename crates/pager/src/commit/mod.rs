@@ -395,14 +395,10 @@ impl Committer {
         let run = move || checkpointer.run(&job).map(|()| durable.advance(job.commit.seq));
         if self.settings.background_checkpoints {
             let (run, at_work) = (run.clone(), self.cache.space().disk().keep_from_forks());
-            let cache = Arc::clone(&self.cache);
             let thread =
                 thread::Builder::new().name("latewood-checkpoint".into()).spawn(move || {
                     let _ = run();
-                    // This frees the versions that only the checkpoint saw, which are no growth.
-                    drop(run);
-                    cache.pool().touch_ahead();
-                    drop((cache, at_work));
+                    drop((run, at_work));
                 });
             handover.running = thread.ok().map(|thread| (thread, Process::current()));
         }

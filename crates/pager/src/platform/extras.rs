@@ -33,6 +33,14 @@ pub(crate) trait Extras {
     /// Asks for huge pages in the first `len` bytes. A refusal is ignored.
     fn advise_huge_pages(_region: &Region, _len: usize) {}
 
+    /// Whether [`populate`](Self::populate) does anything.
+    fn can_populate() -> bool {
+        false
+    }
+
+    /// Has the system supply the memory of `bytes`, and changes none of them. A refusal is ignored.
+    fn populate(_region: &Region, _bytes: Range<usize>) {}
+
     /// Whether an opening failed only because somebody has the file open and will not share it.
     fn is_in_use(_error: &io::Error) -> bool {
         false

@@ -2,11 +2,12 @@
 
 use std::io;
 use std::ptr::NonNull;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, OnceLock};
 
 use super::Frame;
+use super::supply::Supply;
 use crate::platform::{Extras, HUGE_PAGE, Region, System};
 
 /// Segment `n` has the frames from 2^n up to 2^(n+1), but the first has all that are below this.
@@ -20,12 +21,18 @@ pub(super) struct Memory {
     capacity: u32,
     /// For each segment, where frame 0 would be if the segment reached back to it.
     origins: [AtomicPtr<u8>; u32::BITS as usize],
-    regions: [OnceLock<Region>; u32::BITS as usize],
+    regions: [OnceLock<Arc<Region>>; u32::BITS as usize],
 }
 
 #[inline]
 fn segment_of(frame: Frame) -> usize {
     (frame.word() | (FIRST_SEGMENT_END - 1)).ilog2() as usize
+}
+
+/// The numbers of a segment's first and last frames.
+fn frames_of(segment: usize) -> [u32; 2] {
+    let first = 1 << segment;
+    [if first < FIRST_SEGMENT_END { 0 } else { first }, u32::MAX >> (31 - segment)]
 }
 
 impl Memory {
@@ -53,25 +60,37 @@ impl Memory {
     /// Makes sure that `frame` has memory. Only one thread at a time may call this.
     pub(super) fn reserve(&self, frame: Frame) -> io::Result<()> {
         let segment = segment_of(frame);
-        let first = if frame.word() < FIRST_SEGMENT_END { 0 } else { 1 << segment };
-        let region = match self.regions[segment].get() {
-            Some(region) => region,
-            None => self.reserve_segment(segment, first)?,
-        };
-        region.commit(self.bytes_of(frame.word() - first + 1))
+        let [first, _] = frames_of(segment);
+        self.region(segment)?.commit(self.bytes_of(frame.word() - first + 1))
     }
 
-    fn reserve_segment(&self, segment: usize, first: u32) -> io::Result<&Region> {
+    /// Keeps `supply` ahead of the frames `in_use`, within the `budget`. It must not overlap a call of `reserve`.
+    pub(super) fn supply_ahead(&self, supply: &mut Supply, in_use: u32, budget: u32) {
+        if let Some(wanted) = supply.wanted(self.bytes_of(in_use), self.bytes_of(budget))
+            && let Some(frame) = Frame::from_word((wanted.start / self.stride) as u32)
+            && let Ok(region) = self.region(segment_of(frame))
+        {
+            let [first, last] = frames_of(segment_of(frame));
+            let end = wanted.end.min(self.bytes_of(last.min(budget) + 1));
+            supply.ask(wanted.start..end, Arc::clone(region), self.bytes_of(first));
+        }
+    }
+
+    fn region(&self, segment: usize) -> io::Result<&Arc<Region>> {
+        self.regions[segment].get().map_or_else(|| self.reserve_segment(segment), Ok)
+    }
+
+    fn reserve_segment(&self, segment: usize) -> io::Result<&Arc<Region>> {
         let bytes = |frames| self.bytes_of(frames);
-        let last = (u32::MAX >> (31 - segment)).min(self.capacity);
-        let len = bytes(last - first + 1);
+        let [first, last] = frames_of(segment);
+        let len = bytes(last.min(self.capacity) - first + 1);
         let region = Region::reserve(len)?;
         // A huge page is resident as a whole, so a small pool and a small database go without.
         if bytes(self.budget) >= 4 * HUGE_PAGE && bytes(first) >= HUGE_PAGE {
             System::advise_huge_pages(&region, bytes(self.budget.saturating_sub(first)).min(len));
         }
         self.origins[segment].store(region.start().wrapping_sub(bytes(first)), Release);
-        Ok(self.regions[segment].get_or_init(|| region))
+        Ok(self.regions[segment].get_or_init(|| Arc::new(region)))
     }
 
     /// The memory of a frame that has been reserved.

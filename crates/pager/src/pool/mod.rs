@@ -7,6 +7,7 @@ mod memory;
 mod replacement;
 mod spare;
 mod sparse;
+mod supply;
 
 use std::num::NonZeroU32;
 use std::ops::{Deref, DerefMut};
@@ -19,7 +20,9 @@ use self::memory::Memory;
 use self::replacement::{Choice, Queues};
 pub use self::spare::{Source, Spare};
 pub(crate) use self::sparse::Sparse;
+use self::supply::Supply;
 use crate::ids::Seq;
+use crate::platform::{Extras, System};
 use crate::sync::Mutex;
 use crate::{Error, PageId, Result, platform};
 
@@ -28,12 +31,6 @@ const MIN_FRAMES: usize = 16;
 
 /// Frames beyond the budget, used only while every other is pinned.
 const EMERGENCY_FRAMES: usize = 3 * Hazards::MOST;
-
-/// The least that is worth touching ahead of need, and the most: what a full log adds by default.
-const TOUCHED_AHEAD: [usize; 2] = [1 << 20, 16 << 20];
-
-/// The smallest unit in which any system supplies memory.
-const SYSTEM_PAGE: usize = 4096;
 
 /// A page-sized piece of the pool, numbered from one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,7 +57,11 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub(crate) fn new(page_size: usize, cache_bytes: usize) -> Result<Self> {
+    pub(crate) fn new(
+        page_size: usize,
+        cache_bytes: usize,
+        may_start_threads: bool,
+    ) -> Result<Self> {
         let frame_size = page_size.next_power_of_two();
         let most = (isize::MAX as usize / frame_size).min(i32::MAX as usize) - EMERGENCY_FRAMES;
         let budget = (cache_bytes / frame_size).clamp(MIN_FRAMES, most) as u32;
@@ -69,7 +70,8 @@ impl Pool {
         memory
             .reserve(Frame(NonZeroU32::MIN))
             .map_err(Error::io("reserve memory for the cache", None))?;
-        let queues = Mutex::new(Queues::new(budget, capacity));
+        let supply = (may_start_threads && System::can_populate()).then(Supply::default);
+        let queues = Mutex::new(Queues::new(budget, capacity, supply));
         let spare = Spare::new(memory.bytes_of(budget));
         Ok(Self { memory, labels: Labels::new(), hazards: Hazards::new(), queues, spare })
     }
@@ -108,21 +110,6 @@ impl Pool {
             // The frame was never used, or no hazard has named it since it was retired.
             Choice::Free(frame) => Offer::Free(Blank { pool: self, frame }),
             Choice::Victim(frame) => Offer::Victim(frame),
-        }
-    }
-
-    /// Touches the memory that a growing pool is about to need. The system is slow to supply it, and a
-    /// thread with time to spare can wait for that in the writer's place.
-    pub(crate) fn touch_ahead(&self) {
-        let [least, most] = TOUCHED_AHEAD.map(|bytes| bytes / self.memory.bytes_of(1));
-        let growth = self.queues.lock().take_growth();
-        let shortfall = growth.min(most).saturating_sub(self.queues.lock().unused());
-        if shortfall < least {
-            return;
-        }
-        // One at a time, so that a writer never lacks the frames that are held here.
-        for frame in (0..shortfall).map_while(|_| self.queues.lock().take_untouched(self)) {
-            Blank { pool: self, frame }.iter_mut().step_by(SYSTEM_PAGE).for_each(|byte| *byte = 0);
         }
     }
 
@@ -221,21 +208,46 @@ impl Drop for Blank<'_> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_os = "linux", not(qemu)))]
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_pool_is_touched_as_far_ahead_as_it_has_grown_and_within_its_budget() {
-        let (pool, page) = (Pool::new(4096, 2500 * 4096).unwrap(), PageId::new(1).unwrap());
-        let unused_after_taking = |count| {
-            for _ in 0..count {
-                let Offer::Free(blank) = pool.offer(page, false) else { panic!("it is not full") };
-                blank.assign(page, Seq(1), false);
-            }
-            pool.touch_ahead();
-            pool.queues.lock().unused()
+    const MIB: usize = 1 << 20;
+
+    /// How many MiB of a pool of 40 are resident, once so many are in use. Each frame must keep its bytes.
+    fn resident_with(in_use: usize, may_start_threads: bool) -> usize {
+        let pool = Pool::new(MIB / 16, 40 * MIB, may_start_threads).unwrap();
+        let (page, mut frames) = (PageId::new(1).unwrap(), Vec::new());
+        for _ in 0..16 * in_use {
+            let Offer::Free(mut blank) = pool.offer(page, false) else { panic!("it is not full") };
+            blank.fill(7);
+            frames.push(blank.assign(page, Seq(1), false));
+        }
+        pool.queues.lock().supply.iter_mut().for_each(Supply::finish);
+        // SAFETY: no other thread has the pool.
+        let is_intact = |&frame| unsafe { pool.bytes(frame).as_ref() } == [7; MIB / 16];
+        assert!(frames.iter().all(is_intact));
+
+        let is_resident = |&frame: &Frame| {
+            let mut state = 0;
+            pool.memory.reserve(frame).unwrap();
+            // SAFETY: the frame is mapped, and one byte of it has one byte of state.
+            assert_eq!(
+                unsafe { libc::mincore(pool.bytes(frame).cast().as_ptr(), 1, &mut state) },
+                0
+            );
+            state & 1 == 1
         };
-        assert_eq!([10, 1000, 0, 1000].map(unused_after_taking), [0, 1000, 1000, 490]);
+        (1..=16 * 60).filter_map(Frame::from_word).filter(is_resident).count() / 16
+    }
+
+    #[test]
+    fn memory_is_supplied_ahead_of_a_large_pool_and_within_its_budget() {
+        // A huge page may come with the last frame.
+        assert!((8..=10).contains(&resident_with(8, true)));
+        assert!((17..=19).contains(&resident_with(17, false)));
+        let supplied = if System::can_populate() { 23..=26 } else { 17..=19 };
+        assert!(supplied.contains(&resident_with(17, true)));
+        assert!((39..=42).contains(&resident_with(39, true)));
     }
 }

@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 
+use super::supply::Supply;
 use super::{Frame, Pool};
 use crate::PageId;
 
@@ -14,8 +15,8 @@ pub(super) struct Queues {
     budget: u32,
     capacity: u32,
     touched: u32,
-    /// How many frames were in use when [`Queues::take_growth`] was last asked.
-    in_use_before: usize,
+    /// `None` if memory comes only as it is touched.
+    pub(super) supply: Option<Supply>,
     free: Vec<Frame>,
     /// Given back, but perhaps still named by a hazard.
     retired: Vec<Frame>,
@@ -31,19 +32,9 @@ pub(super) enum Choice {
 }
 
 impl Queues {
-    pub(super) fn new(budget: u32, capacity: u32) -> Self {
+    pub(super) fn new(budget: u32, capacity: u32, supply: Option<Supply>) -> Self {
         let (free, retired, probation, main, ghosts) = Default::default();
-        Self {
-            budget,
-            capacity,
-            touched: 0,
-            in_use_before: 0,
-            free,
-            retired,
-            probation,
-            main,
-            ghosts,
-        }
+        Self { budget, capacity, touched: 0, supply, free, retired, probation, main, ghosts }
     }
 
     pub(super) fn retire(&mut self, frame: Frame) {
@@ -63,25 +54,11 @@ impl Queues {
         }
     }
 
-    /// The frames that have been touched, and hold nothing.
-    pub(super) fn unused(&self) -> usize {
-        self.free.len() + self.retired.len()
-    }
-
-    /// How many more frames are in use than at the last call.
-    pub(super) fn take_growth(&mut self) -> usize {
-        let in_use = self.touched as usize - self.unused();
-        in_use.saturating_sub(std::mem::replace(&mut self.in_use_before, in_use))
-    }
-
-    /// A frame of the budget that has never been used.
-    pub(super) fn take_untouched(&mut self, pool: &Pool) -> Option<Frame> {
-        self.untouched(pool, self.budget)
-    }
-
     fn untouched(&mut self, pool: &Pool, limit: u32) -> Option<Frame> {
         let frame = Frame::from_word(self.touched + 1).filter(|_| self.touched < limit)?;
-        pool.spare.limit_to(pool.memory.bytes_of(self.budget.saturating_sub(frame.word())));
+        let taken =
+            self.supply.as_ref().map_or(0, Supply::end).max(pool.memory.bytes_of(frame.word()));
+        pool.spare.limit_to(pool.memory.bytes_of(self.budget).saturating_sub(taken));
         let without_spare = |_| {
             pool.spare.limit_to(0);
             pool.memory.reserve(frame)
@@ -93,6 +70,9 @@ impl Queues {
         }
         self.touched += 1;
         self.probation.push_back(frame);
+        if let Some(supply) = &mut self.supply {
+            pool.memory.supply_ahead(supply, self.touched, self.budget);
+        }
         Some(frame)
     }
 

@@ -54,6 +54,16 @@ impl Extras for System {
     fn advise_huge_pages(region: &Region, len: usize) {
         let _ = region.0.advise_range(memmap2::Advice::HugePage, 0, len);
     }
+
+    /// Kernels before 5.14 refuse the advice, even for no bytes.
+    fn can_populate() -> bool {
+        // SAFETY: the range is empty.
+        unsafe { libc::madvise(std::ptr::null_mut(), 0, libc::MADV_POPULATE_WRITE) == 0 }
+    }
+
+    fn populate(region: &Region, bytes: Range<usize>) {
+        let _ = region.0.advise_range(memmap2::Advice::PopulateWrite, bytes.start, bytes.len());
+    }
 }
 
 impl UnixExtras for System {
