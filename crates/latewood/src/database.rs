@@ -303,6 +303,7 @@ impl Database {
         }
     }
 
+    #[inline(always)]
     fn snapshot(&self) -> Result<Snapshot> {
         match self.shared.backend()? {
             Backend::Writer(pager) => Ok(pager.snapshot()),

@@ -59,15 +59,26 @@ definition! {
     MultimapDef
 }
 
+/// Gives the schema of some types, which takes allocations. Two of these at one address give the same.
+pub(crate) type SchemaOf = fn() -> Schema;
+
 impl<K: Key, V: Value> TableDef<'_, K, V> {
+    pub(crate) fn types(&self) -> SchemaOf {
+        || Schema::table(K::name(), V::name())
+    }
+
     pub(crate) fn schema(&self) -> Schema {
-        Schema::table(K::name(), V::name())
+        self.types()()
     }
 }
 
 impl<K: Key, V: Key> MultimapDef<'_, K, V> {
+    pub(crate) fn types(&self) -> SchemaOf {
+        || Schema::multimap(K::name(), V::name(), Framing::of::<K>())
+    }
+
     pub(crate) fn schema(&self) -> Schema {
-        Schema::multimap(K::name(), V::name(), Framing::of::<K>())
+        self.types()()
     }
 }
 

@@ -108,6 +108,7 @@ pub(crate) struct Tally {
 struct Apart<T>([u64; 7], T, [u64; 7]);
 
 impl Tally {
+    #[inline]
     pub(crate) fn new() -> Self {
         Self { home: owned_stripe(), others: OnceLock::new(), own: Apart::default() }
     }

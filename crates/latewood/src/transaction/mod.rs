@@ -3,6 +3,7 @@
 mod concurrent;
 mod conflicts;
 mod draft;
+mod found;
 mod lending;
 mod read;
 mod readable;

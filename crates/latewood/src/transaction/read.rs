@@ -1,17 +1,18 @@
 //! Snapshots.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use latewood_pager::{Mutex, ReadPages, Snapshot};
+use latewood_pager::{ReadPages, Snapshot};
 
+use super::found::FoundTables;
 use super::readable::or_empty;
 use crate::catalog::{Catalog, StoredTable, not_found};
+use crate::definition::SchemaOf;
 use crate::table::Handle;
 use crate::{
-    CommitNumber, Counters, Database, Key, MultimapDef, ReadMultimap, ReadTable, Result, Schema,
-    TableDef, TableInfo, TableStats, Value,
+    CommitNumber, Counters, Database, Key, MultimapDef, ReadMultimap, ReadTable, Result, TableDef,
+    TableInfo, TableStats, Value,
 };
 
 /// The database as one commit left it, unchanged by later ones. Clones share the snapshot.
@@ -40,11 +41,8 @@ pub(crate) struct View {
     pub db: Arc<Database>,
 }
 
-/// The tables of a commit that have been looked up: a short transaction would otherwise spend most
-/// of its time in the catalog.
-type FoundTables = Mutex<BTreeMap<String, Arc<StoredTable>>>;
-
 impl ReadTransaction {
+    #[inline(always)]
     pub(crate) fn new(db: &Database, pages: Snapshot) -> Self {
         Self { view: Arc::new(View { pages, db: db.stand_in() }) }
     }
@@ -54,7 +52,7 @@ impl ReadTransaction {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<ReadTable<'static, K, V>> {
-        self.open(table.name(), table.schema()).map(ReadTable::new)
+        self.open(table.name(), table.types()).map(ReadTable::new)
     }
 
     /// Opens a multimap, which keeps the snapshot alive. `&[u8]` can stand for any stored type.
@@ -62,7 +60,7 @@ impl ReadTransaction {
         &self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<ReadMultimap<'static, K, V>> {
-        self.open(table.name(), table.schema()).map(ReadMultimap::new)
+        self.open(table.name(), table.types()).map(ReadMultimap::new)
     }
 
     /// As [`open_table`](Self::open_table), but a table that no commit has made yet reads as empty.
@@ -70,7 +68,7 @@ impl ReadTransaction {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<ReadTable<'static, K, V>> {
-        or_empty(self.open(table.name(), table.schema()), || table.schema()).map(ReadTable::new)
+        or_empty(self.open(table.name(), table.types()), table.types()).map(ReadTable::new)
     }
 
     /// As [`open_table_or_empty`](Self::open_table_or_empty), for a multimap.
@@ -78,16 +76,26 @@ impl ReadTransaction {
         &self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<ReadMultimap<'static, K, V>> {
-        or_empty(self.open(table.name(), table.schema()), || table.schema()).map(ReadMultimap::new)
+        or_empty(self.open(table.name(), table.types()), table.types()).map(ReadMultimap::new)
     }
 
-    pub(super) fn open(&self, name: &str, requested: Schema) -> Result<Handle<'static>> {
-        let table = self.find(name)?.ok_or_else(|| not_found(name))?;
+    #[inline]
+    pub(super) fn open(&self, name: &str, types: SchemaOf) -> Result<Handle<'static>> {
+        let table = match self.found()?.opened(name, types) {
+            Some(table) => table,
+            None => self.open_afresh(name, types)?,
+        };
+        Ok(Handle::Snapshot { view: Arc::clone(&self.view), table })
+    }
+
+    fn open_afresh(&self, name: &str, types: SchemaOf) -> Result<Arc<StoredTable>> {
+        let (table, requested) = (self.find(name)?.ok_or_else(|| not_found(name))?, types());
         if !table.schema.can_be_read_as(&requested) {
             return Err(table.mismatch(requested));
         }
         table.ensure_readable()?;
-        Ok(Handle::Snapshot { view: Arc::clone(&self.view), table })
+        self.found()?.note_opened(&table, types);
+        Ok(table)
     }
 
     /// Every table and multimap, in the order of their names.
@@ -112,14 +120,13 @@ impl ReadTransaction {
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
+        self.found()?.find(name, || self.catalog()?.get(&self.view.pages, name))
+    }
+
+    #[inline]
+    fn found(&self) -> Result<&FoundTables> {
         self.view.pages.ensure_own_process()?;
-        let found = self.view.pages.memo::<FoundTables>();
-        if let Some(table) = found.lock().get(name) {
-            return Ok(Some(Arc::clone(table)));
-        }
-        let table = self.catalog()?.get(&self.view.pages, name)?.map(Arc::new);
-        found.lock().extend(table.clone().map(|table| (name.to_owned(), table)));
-        Ok(table)
+        Ok(self.view.pages.memo())
     }
 
     pub(crate) fn catalog(&self) -> Result<Catalog> {

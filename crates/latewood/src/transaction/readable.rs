@@ -1,8 +1,9 @@
 //! Reading in any kind of transaction.
 
 use super::{Access, ConcurrentTransaction, ReadTransaction, WriteTransaction};
+use crate::definition::SchemaOf;
 use crate::table::Handle;
-use crate::{Error, Key, MultimapDef, ReadMultimap, ReadTable, Result, Schema, TableDef, Value};
+use crate::{Error, Key, MultimapDef, ReadMultimap, ReadTable, Result, TableDef, Value};
 
 /// A transaction of any kind, for code that only reads. The trait is sealed.
 ///
@@ -31,7 +32,7 @@ pub trait ReadableTransaction: sealed::Open {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<ReadTable<'_, K, V>> {
-        Ok(ReadTable::new(self.open_to_read(table.name(), table.schema())?.0))
+        Ok(ReadTable::new(self.open_to_read(table.name(), table.types())?.0))
     }
 
     /// As [`read_table`](Self::read_table), for a multimap.
@@ -39,7 +40,7 @@ pub trait ReadableTransaction: sealed::Open {
         &self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<ReadMultimap<'_, K, V>> {
-        Ok(ReadMultimap::new(self.open_to_read(table.name(), table.schema())?.0))
+        Ok(ReadMultimap::new(self.open_to_read(table.name(), table.types())?.0))
     }
 
     /// As [`read_table`](Self::read_table), but a table that does not exist yet reads as empty.
@@ -47,8 +48,8 @@ pub trait ReadableTransaction: sealed::Open {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<ReadTable<'_, K, V>> {
-        let opened = self.open_to_read(table.name(), table.schema()).map(|opened| opened.0);
-        or_empty(opened, || table.schema()).map(ReadTable::new)
+        let opened = self.open_to_read(table.name(), table.types()).map(|opened| opened.0);
+        or_empty(opened, table.types()).map(ReadTable::new)
     }
 
     /// As [`read_table_or_empty`](Self::read_table_or_empty), for a multimap.
@@ -56,29 +57,27 @@ pub trait ReadableTransaction: sealed::Open {
         &self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<ReadMultimap<'_, K, V>> {
-        let opened = self.open_to_read(table.name(), table.schema()).map(|opened| opened.0);
-        or_empty(opened, || table.schema()).map(ReadMultimap::new)
+        let opened = self.open_to_read(table.name(), table.types()).map(|opened| opened.0);
+        or_empty(opened, table.types()).map(ReadMultimap::new)
     }
 }
 
-pub(super) fn or_empty<'t>(
-    opened: Result<Handle<'t>>,
-    schema: impl FnOnce() -> Schema,
-) -> Result<Handle<'t>> {
+pub(super) fn or_empty<'t>(opened: Result<Handle<'t>>, types: SchemaOf) -> Result<Handle<'t>> {
     match opened {
-        Err(Error::TableNotFound { name }) => Ok(Handle::Absent(Box::new((name, schema())))),
+        Err(Error::TableNotFound { name }) => Ok(Handle::Absent(Box::new((name, types())))),
         opened => opened,
     }
 }
 
 mod sealed {
+    use crate::Result;
+    use crate::definition::SchemaOf;
     use crate::table::Handle;
-    use crate::{Result, Schema};
 
     pub struct Opened<'t>(pub(super) Handle<'t>);
 
     pub trait Open {
-        fn open_to_read(&self, name: &str, requested: Schema) -> Result<Opened<'_>>;
+        fn open_to_read(&self, name: &str, types: SchemaOf) -> Result<Opened<'_>>;
     }
 }
 
@@ -87,19 +86,19 @@ impl ReadableTransaction for WriteTransaction {}
 impl ReadableTransaction for ConcurrentTransaction {}
 
 impl sealed::Open for ReadTransaction {
-    fn open_to_read(&self, name: &str, requested: Schema) -> Result<sealed::Opened<'_>> {
-        self.open(name, requested).map(sealed::Opened)
+    fn open_to_read(&self, name: &str, types: SchemaOf) -> Result<sealed::Opened<'_>> {
+        self.open(name, types).map(sealed::Opened)
     }
 }
 
 impl sealed::Open for WriteTransaction {
-    fn open_to_read(&self, name: &str, requested: Schema) -> Result<sealed::Opened<'_>> {
-        self.open_existing(name, requested, Access::Read).map(sealed::Opened)
+    fn open_to_read(&self, name: &str, types: SchemaOf) -> Result<sealed::Opened<'_>> {
+        self.open_existing(name, types(), Access::Read).map(sealed::Opened)
     }
 }
 
 impl sealed::Open for ConcurrentTransaction {
-    fn open_to_read(&self, name: &str, requested: Schema) -> Result<sealed::Opened<'_>> {
-        self.share_draft(name, requested).map(sealed::Opened)
+    fn open_to_read(&self, name: &str, types: SchemaOf) -> Result<sealed::Opened<'_>> {
+        self.share_draft(name, types()).map(sealed::Opened)
     }
 }

@@ -70,6 +70,7 @@ impl Pager {
     }
 
     /// The last commit that was acknowledged.
+    #[inline(always)]
     pub fn snapshot(&self) -> Snapshot {
         Snapshot::new(self.committer.visible(), None)
     }
