@@ -70,7 +70,7 @@ pub use ids::{PageId, Seq};
 pub use log::Record;
 pub use open::{FileStats, Follower, Pager, Remains, create_if_missing};
 pub use platform::{Process, RangeLocks, prefetch};
-pub use pool::{Source, Spare};
+pub use pool::{Source, Spare, prefetch_rest};
 pub use settings::{Patcher, Settings, Validator};
 pub use storage::{Creation, FileStorage, Medium, MemoryStorage, Storage};
 pub use sync::{Mutex, PanicWatch, Striped};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use latewood_pager::{PageId, PageRef, ReadPages};
+use latewood_pager::{PageId, PageRef, ReadPages, prefetch_rest};
 
 use crate::error::{Result, damaged};
 use crate::node::{self, Kind, Link, Node, Wiring, stray_link};
@@ -39,7 +39,12 @@ impl Hop {
 
     #[inline(always)]
     pub(crate) fn read<'a, P: ReadPages + ?Sized>(&self, pages: &'a P) -> Result<PageRef<'a>> {
-        node::read(pages, self.id, self.kind, self.level)
+        let page = pages.read(self.id)?;
+        if self.level == Some(0) {
+            prefetch_rest(&page);
+        }
+        node::expect(&page, self.id, self.kind, self.level)?;
+        Ok(page)
     }
 
     /// The next hop for keys that fall just before cell `gap` of `node`, which this hop led to.

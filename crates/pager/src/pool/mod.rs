@@ -4,6 +4,7 @@
 mod hazards;
 mod label;
 mod memory;
+mod prefetch;
 mod replacement;
 mod spare;
 mod sparse;
@@ -17,6 +18,8 @@ pub(crate) use self::hazards::{Hazard, Hazards};
 pub(crate) use self::label::Label;
 use self::label::Labels;
 use self::memory::Memory;
+pub(crate) use self::prefetch::Prefetch;
+pub use self::prefetch::prefetch_rest;
 use self::replacement::{Choice, Queues};
 pub use self::spare::{Source, Spare};
 pub(crate) use self::sparse::Sparse;
@@ -138,29 +141,6 @@ impl Pool {
     /// `frame` must be unpublished, and held by no version, hazard, latch or other `Blank`.
     pub(crate) unsafe fn blank(&self, frame: Frame) -> Blank<'_> {
         Blank { pool: self, frame }
-    }
-}
-
-/// How many bytes of a page to ask the processor for. Lookups wait for memory, not for comparisons, so a
-/// page's cache lines are fetched together.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Prefetch {
-    Nothing = 0,
-    Header = 128,
-    /// What a search reads first in a 4 KiB page. Fetching the whole page would cost more than waiting once
-    /// more for the cell that is found.
-    ForSearch = 1536,
-}
-
-impl Prefetch {
-    #[inline(always)]
-    pub(crate) fn of(self, page: NonNull<[u8]>) {
-        // With a constant length there is no loop.
-        if page.len() >= self as usize {
-            platform::prefetch_span(page.cast().as_ptr(), self as usize);
-        } else {
-            platform::prefetch_span(page.cast().as_ptr(), page.len());
-        }
     }
 }
 

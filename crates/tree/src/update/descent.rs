@@ -14,6 +14,8 @@
 //! a look under shared latches finds the lowest safe node, here the root; had A had room it would
 //! have been A. An attempt also lets go of everything above any safe node that it comes to.
 
+use latewood_pager::prefetch_rest;
+
 use crate::error::Result;
 use crate::finger::Finger;
 use crate::node::Node;
@@ -138,6 +140,7 @@ pub(super) fn approach<'o>(edit: &mut Edit<'o>, axes: &Axes, key: &[u8]) -> Resu
         above = Some(page);
     }
     let latched = edit.latch_node(hop.id, hop.level)?;
+    prefetch_rest(latched.node().bytes());
     drop(above);
     edit.finger = Finger { leaf: Some(hop.id), is_at_end: [is_first, is_last], is_steady: false };
     let node = latched.node();
