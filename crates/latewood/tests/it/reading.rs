@@ -90,3 +90,23 @@ fn what_a_concurrent_transaction_only_read_or_found_missing_can_conflict() -> Re
     }
     Ok(())
 }
+
+#[test]
+fn snapshots_of_one_commit_keep_apart_many_tables_and_the_types_that_open_them() -> Result<()> {
+    let (db, names) = (Database::in_memory()?, Vec::from_iter((0..20).map(|n: u32| n.to_string())));
+    for (name, number) in names.iter().zip(0..) {
+        db.transact(|txn| txn.open_table(TableDef::<u8, u32>::new(name))?.insert(1, number))?;
+    }
+    for (name, number) in names.iter().zip(0..).cycle().take(3 * names.len()) {
+        let txn = db.begin_read()?;
+        assert_eq!(txn.open_table(TableDef::<u8, u32>::new(name))?.get_value(1)?, Some(number));
+        let as_signed = txn.open_table(TableDef::<u8, i32>::new(name));
+        assert!(matches!(as_signed, Err(Error::TypeMismatch { .. })));
+        let as_multimap = txn.open_multimap(MultimapDef::<u8, u32>::new(name));
+        assert!(matches!(as_multimap, Err(Error::TypeMismatch { .. })));
+    }
+    db.transact(|txn| txn.delete_table("0"))?;
+    let gone = db.begin_read()?.open_table(TableDef::<u8, u32>::new("0"));
+    assert!(matches!(gone, Err(Error::TableNotFound { .. })));
+    Ok(())
+}
