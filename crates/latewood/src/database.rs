@@ -5,7 +5,9 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use latewood_pager::{FileStats, FileStorage, Follower, Mutex, Pager, Secret, Snapshot, Striped};
+use latewood_pager::{
+    FileStats, FileStorage, Follower, Mutex, Padded, Pager, Secret, Snapshot, Striped,
+};
 
 use crate::durable::Opening;
 use crate::transaction::Conflicts;
@@ -37,7 +39,7 @@ pub struct Database {
     pub(crate) shared: Arc<Shared>,
     /// For each thread, the handle that its snapshots keep the database open by, so that threads do not
     /// count on one cache line. Those handles have none of their own, which would make a cycle.
-    stand_ins: Option<Arc<Striped<OnceLock<Arc<Database>>>>>,
+    stand_ins: Option<Arc<Striped<OnceLock<Arc<Padded<Database>>>>>>,
 }
 
 pub(crate) struct Shared {
@@ -111,8 +113,8 @@ impl Database {
 
     /// A handle that is cheap for this thread to hold.
     #[inline]
-    pub(crate) fn stand_in(&self) -> Arc<Self> {
-        let new = || Arc::new(Self { shared: Arc::clone(&self.shared), stand_ins: None });
+    pub(crate) fn stand_in(&self) -> Arc<Padded<Self>> {
+        let new = || Arc::new(Padded(Self { shared: Arc::clone(&self.shared), stand_ins: None }));
         self.stand_ins.as_ref().map_or_else(new, |all| Arc::clone(all.own().get_or_init(new)))
     }
 

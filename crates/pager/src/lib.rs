@@ -73,6 +73,6 @@ pub use platform::{Process, RangeLocks, prefetch};
 pub use pool::{Source, Spare, prefetch_rest};
 pub use settings::{Patcher, Settings, Validator};
 pub use storage::{Creation, FileStorage, Medium, MemoryStorage, Storage};
-pub use sync::{Mutex, PanicWatch, Striped};
+pub use sync::{Mutex, Padded, PanicWatch, Striped};
 pub use trail::Trace;
 pub use transaction::{Operation, PageMut, ReadPages, Snapshot, Transaction, Writers};

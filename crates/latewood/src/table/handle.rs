@@ -8,7 +8,9 @@ use latewood_tree::{Bookmark, Stored};
 
 use super::walk::{Direction, Walk};
 use crate::catalog::{Pages, StoredTable};
-use crate::transaction::{Access, Draft, KeyWrite, OpenTable, Poison, Unfinished, View};
+use crate::transaction::{
+    Access, Draft, FoundTable, KeyWrite, OpenTable, Poison, Unfinished, View,
+};
 use crate::types::{Bounds, Framing, Scratch};
 use crate::{
     ConcurrentTransaction, Error, Outline, Policy, Result, Schema, TableStats, WriteTransaction,
@@ -20,7 +22,7 @@ const KEYS_AT_ONCE: usize = 128;
 pub(crate) enum Handle<'t> {
     Snapshot {
         view: Arc<View>,
-        table: Arc<StoredTable>,
+        table: FoundTable,
     },
     Write {
         txn: &'t WriteTransaction,
@@ -69,7 +71,7 @@ impl<'t> Handle<'t> {
         match self {
             Self::Snapshot { table, .. } => Some(table),
             Self::Write { table, .. } => Some(&table.stored),
-            Self::Concurrent { draft, .. } => draft.base.as_deref(),
+            Self::Concurrent { draft, .. } => draft.base.as_deref().map(|table| &table.0),
             Self::Absent(_) => None,
         }
     }

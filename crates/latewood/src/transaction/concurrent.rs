@@ -13,8 +13,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use latewood_pager::{Mutex, PanicWatch, ReadPages};
 
-use super::{Access, Draft, KeyWrite, Poison};
-use crate::catalog::{StoredTable, ensure_name_fits, not_found};
+use super::{Access, Draft, FoundTable, KeyWrite, Poison};
+use crate::catalog::{ensure_name_fits, not_found};
 use crate::table::Handle;
 use crate::{
     CommitNumber, Counters, Database, Durability, Error, Key, Multimap, MultimapDef,
@@ -168,7 +168,7 @@ impl ConcurrentTransaction {
         Ok(())
     }
 
-    fn find_readable(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
+    fn find_readable(&self, name: &str) -> Result<Option<FoundTable>> {
         self.base.find(name)?.map(|table| table.ensure_readable().map(|()| table)).transpose()
     }
 

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Included};
-use std::sync::Arc;
 
 use latewood_pager::{Mutex, ReadPages, Snapshot};
 use latewood_tree::Mode;
 
 use super::reads::Reads;
-use super::{ConcurrentTransaction, KeyWrite};
-use crate::catalog::StoredTable;
+use super::{ConcurrentTransaction, FoundTable, KeyWrite};
 use crate::{Error, Result, Schema};
 
 /// A key's new value, or `None` if it is removed.
@@ -22,7 +20,7 @@ pub(crate) struct Draft {
     pub name: String,
     pub schema: Schema,
     /// The table in the snapshot, if it was there.
-    pub base: Option<Arc<StoredTable>>,
+    pub base: Option<FoundTable>,
     pub writes: Writes,
     /// How many entries the writes add.
     pub growth: i64,
@@ -30,7 +28,7 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    pub(super) fn new(name: &str, base: Option<Arc<StoredTable>>, requested: &Schema) -> Self {
+    pub(super) fn new(name: &str, base: Option<FoundTable>, requested: &Schema) -> Self {
         let schema = base.as_ref().map_or(requested, |table| &table.schema).clone();
         Self {
             name: name.into(),

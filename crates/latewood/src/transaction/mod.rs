@@ -17,6 +17,7 @@ mod written;
 pub use self::concurrent::ConcurrentTransaction;
 pub(crate) use self::conflicts::Conflicts;
 pub(crate) use self::draft::{Draft, Writes};
+pub(crate) use self::found::FoundTable;
 pub(crate) use self::lending::Access;
 pub use self::read::ReadTransaction;
 pub(crate) use self::read::View;

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use latewood_pager::{ReadPages, Snapshot};
+use latewood_pager::{Padded, ReadPages, Snapshot};
 
-use super::found::FoundTables;
+use super::found::{FoundTable, FoundTables};
 use super::readable::or_empty;
 use crate::catalog::{Catalog, StoredTable, not_found};
 use crate::definition::SchemaOf;
@@ -38,7 +38,7 @@ pub struct ReadTransaction {
 pub(crate) struct View {
     pub pages: Snapshot,
     /// Last, so that the snapshot is gone by the time the database closes.
-    pub db: Arc<Database>,
+    pub db: Arc<Padded<Database>>,
 }
 
 impl ReadTransaction {
@@ -88,7 +88,7 @@ impl ReadTransaction {
         Ok(Handle::Snapshot { view: Arc::clone(&self.view), table })
     }
 
-    fn open_afresh(&self, name: &str, types: SchemaOf) -> Result<Arc<StoredTable>> {
+    fn open_afresh(&self, name: &str, types: SchemaOf) -> Result<FoundTable> {
         let (table, requested) = (self.find(name)?.ok_or_else(|| not_found(name))?, types());
         if !table.schema.can_be_read_as(&requested) {
             return Err(table.mismatch(requested));
@@ -119,7 +119,7 @@ impl ReadTransaction {
         Counters::new(self.view.pages.counters())
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<Option<Arc<StoredTable>>> {
+    pub(crate) fn find(&self, name: &str) -> Result<Option<FoundTable>> {
         self.found()?.find(name, || self.catalog()?.get(&self.view.pages, name))
     }
 

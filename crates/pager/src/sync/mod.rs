@@ -20,7 +20,7 @@ pub(crate) use self::primitives::{
     AtomicBool, AtomicU8, AtomicU32, AtomicU64, Condvar, MutexGuard, RwLock, has_come,
     in_two_threads, linger, owned_stripe, scheduling_point, stripe, thread,
 };
-pub use self::striped::Striped;
+pub use self::striped::{Padded, Striped};
 
 /// How many threads can each have a stripe to themselves.
 pub(crate) const STRIPES: usize = 64;

@@ -1,11 +1,22 @@
 //! A value for each thread, so that threads do not write to each other's cache lines.
 
+use std::ops::Deref;
+
 use super::{STRIPES, stripe};
 
-/// Processors fetch cache lines in pairs.
+/// A value on cache lines of its own, which processors fetch in pairs. In an `Arc`, so are the counts.
 #[derive(Default)]
 #[repr(align(128))]
-struct Padded<T>(T);
+pub struct Padded<T>(pub T);
+
+impl<T> Deref for Padded<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
 
 /// Several values, of which each thread prefers one. Beyond 64 threads, some share.
 pub struct Striped<T>(Box<[Padded<T>]>);

@@ -14,6 +14,9 @@ use crate::sync::stripe;
 use crate::{Counter, Counts, Memo, PageId, PageRef, Result, Seq, Spare};
 
 /// One thread's hold on a commit, which its snapshots share.
+///
+/// It has cache lines of its own: a later thread may inherit it, and its neighbours in the heap go to another.
+#[repr(align(128))]
 pub(crate) struct Lease {
     commit: Arc<Commit>,
     memo: OnceLock<Box<dyn Any + Send + Sync>>,

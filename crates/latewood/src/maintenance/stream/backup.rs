@@ -59,7 +59,7 @@ impl ReadTransaction {
             tables.insert(table.name.clone(), table);
         }
         self.write_stream(
-            &Vec::from_iter(tables.values().map(|table| &**table)),
+            &Vec::from_iter(tables.values().map(|table| &table.0)),
             false,
             out,
             progress,
