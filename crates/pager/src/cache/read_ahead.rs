@@ -3,7 +3,7 @@
 //! They go to the system's cache and not to the pool, so nothing is pushed out for them.
 //!
 //! Leaves that follow each other in a tree may lie anywhere in the file, and a disk gives a whole
-//! *region* in the time of a few dozen pages. So a region that is asked for again and again is fetched whole.
+//! *region* in the time of about a hundred pages. So a region that is asked for again and again is fetched whole.
 
 use super::Cache;
 use crate::ids::Slot;
@@ -16,8 +16,8 @@ const REGION_BYTES: u64 = 1 << 20;
 /// system had dropped it.
 const REGIONS: usize = 4096;
 
-/// A region is fetched whole once a quarter of its slots have been asked for, which has cost about as much.
-const PART_BEFORE_WHOLE: u64 = 4;
+/// A region is fetched whole once half of its slots have been asked for, which has cost about as much.
+const PART_BEFORE_WHOLE: u64 = 2;
 
 /// A request to read more pages ahead is taken for a scan's, if they are scattered.
 pub const MOST_AHEAD_OF_LOOKUPS: usize = 16;
@@ -26,7 +26,7 @@ pub const MOST_AHEAD_OF_LOOKUPS: usize = 16;
 const MOST_STRETCHES_OF_A_VALUE: usize = 8;
 
 /// A scan is likely to come for the rest of a region, so its pages count for more.
-const WEIGHT_IN_A_SCAN: u64 = 8;
+const WEIGHT_IN_A_SCAN: u64 = 16;
 
 #[derive(Clone, Copy, Default)]
 struct Region {
