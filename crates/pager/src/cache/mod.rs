@@ -105,8 +105,10 @@ impl Cache {
         settings: &Settings,
     ) -> Result<Arc<Self>> {
         let geometry = space.geometry();
-        let pool =
-            Pool::new(geometry.page_size(), settings.cache_bytes, settings.background_checkpoints)?;
+        // A child that is forked as a thread starts or ends may be unable to start one of its own.
+        let may_start_threads =
+            settings.background_checkpoints && !space.disk().is_copied_by_fork();
+        let pool = Pool::new(geometry.page_size(), settings.cache_bytes, may_start_threads)?;
         Ok(Arc::new(Self {
             geometry,
             disk: Arc::clone(space.disk()),

@@ -188,6 +188,7 @@ impl Drop for Blank<'_> {
     }
 }
 
+// Only Linux supplies memory ahead, and qemu ignores the advice.
 #[cfg(all(test, target_os = "linux", not(qemu)))]
 mod tests {
     use super::*;

@@ -56,9 +56,6 @@ impl Queues {
 
     fn untouched(&mut self, pool: &Pool, limit: u32) -> Option<Frame> {
         let frame = Frame::from_word(self.touched + 1).filter(|_| self.touched < limit)?;
-        let taken =
-            self.supply.as_ref().map_or(0, Supply::end).max(pool.memory.bytes_of(frame.word()));
-        pool.spare.limit_to(pool.memory.bytes_of(self.budget).saturating_sub(taken));
         let without_spare = |_| {
             pool.spare.limit_to(0);
             pool.memory.reserve(frame)
@@ -70,9 +67,12 @@ impl Queues {
         }
         self.touched += 1;
         self.probation.push_back(frame);
+        let mut taken = pool.memory.bytes_of(self.touched);
         if let Some(supply) = &mut self.supply {
             pool.memory.supply_ahead(supply, self.touched, self.budget);
+            taken = taken.max(supply.end());
         }
+        pool.spare.limit_to(pool.memory.bytes_of(self.budget).saturating_sub(taken));
         Some(frame)
     }
 

@@ -23,6 +23,7 @@ pub(crate) struct Disk {
     /// Set as an encrypted file is opened. Those who read and write use it; nothing here does.
     cipher: OnceLock<Arc<Cipher>>,
     owner: Owner,
+    is_copied_by_fork: bool,
     tally: Arc<Tally>,
     size: AtomicU64,
     /// Held while the size changes, so that filling a gap never overwrites another thread's write.
@@ -42,6 +43,7 @@ impl Disk {
             path: medium.file().map(|file| Arc::clone(file.shared_path())),
             cipher: OnceLock::new(),
             owner: Owner::new(Some(Process::current()).filter(|_| !medium.is_copied_by_fork())),
+            is_copied_by_fork: medium.is_copied_by_fork(),
             tally,
             size,
             resizing,
@@ -267,6 +269,11 @@ impl Disk {
             Some(cause) => Err(Error::NeedsReopen { cause: cause.clone() }),
             None => Ok(()),
         }
+    }
+
+    /// Whether a forked child may go on with a copy of its own.
+    pub(crate) fn is_copied_by_fork(&self) -> bool {
+        self.is_copied_by_fork
     }
 
     /// False in a forked child, which must neither touch the file nor wait for a lock (invariant 12).
