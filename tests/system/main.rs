@@ -24,6 +24,8 @@ mod mapped;
 mod memory;
 mod model;
 mod names;
+#[cfg(not(target_os = "wasi"))] // It has no threads to count.
+mod no_threads;
 mod opening;
 mod patches;
 mod permissions;

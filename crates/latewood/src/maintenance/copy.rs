@@ -6,7 +6,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use latewood_pager::{Creation, FileStorage, LEAST_ENCRYPTED_PAGE_SIZE, Medium, Process, Secret};
+use latewood_pager::{
+    Creation, FileStorage, LEAST_ENCRYPTED_PAGE_SIZE, Medium, Process, Secret, Settings,
+};
 use latewood_tree::{Stored, Tree};
 
 use crate::catalog::Pages;
@@ -19,9 +21,10 @@ const CACHE_BYTES: usize = 8 << 20;
 pub(super) type RawLoader<'a> = BulkLoader<'a, &'static [u8], &'static [u8]>;
 
 /// Makes a database at `path` from what `fill` puts into an empty one. If it is a copy of the file
-/// `source`, it is at no moment more readable than that.
+/// `source`, it is at no moment more readable than that. It starts threads only if the `settings` of the original allow.
 pub(super) fn create_whole<T>(
     path: &Path,
+    settings: &Settings,
     page_size: usize,
     secret: Option<&Secret>,
     source: Option<&FileStorage>,
@@ -39,7 +42,10 @@ pub(super) fn create_whole<T>(
     let partial = Partial::beside(path);
     let medium = Medium::new(FileStorage::for_copy(&partial.path, source)?);
     let page_size = secret.map_or(page_size, |_| page_size.max(LEAST_ENCRYPTED_PAGE_SIZE));
-    let mut options = Options::new().page_size(page_size).cache_size(CACHE_BYTES);
+    let mut options = Options::new()
+        .page_size(page_size)
+        .cache_size(CACHE_BYTES)
+        .background_checkpoints(settings.background_checkpoints);
     options.secret = secret.cloned();
     let db = options.open_medium(medium, Creation::IfMissing)?;
     let outcome = fill(&db)?;

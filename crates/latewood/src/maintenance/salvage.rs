@@ -87,6 +87,7 @@ impl Options {
         let mut meter = Meter::new(entries_in(&tables), progress)?;
         let saved = create_whole(
             to.as_ref(),
+            &self.settings,
             source.page_size(),
             secret,
             source.medium().file(),
