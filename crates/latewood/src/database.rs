@@ -37,10 +37,13 @@ use crate::{
 #[derive(Clone)]
 pub struct Database {
     pub(crate) shared: Arc<Shared>,
-    /// For each thread, the handle that its snapshots keep the database open by, so that threads do not
-    /// count on one cache line. Those handles have none of their own, which would make a cycle.
-    stand_ins: Option<Arc<Striped<OnceLock<Arc<Padded<Database>>>>>>,
+    /// One for each thread. They have none of their own, which would make a cycle.
+    stand_ins: Option<Arc<Striped<OnceLock<StandIn>>>>,
 }
+
+/// The handle by which one thread's snapshots keep the database open, so that threads do not count on one
+/// cache line.
+pub(crate) type StandIn = Arc<Padded<Database>>;
 
 pub(crate) struct Shared {
     backend: Backend,
@@ -113,7 +116,7 @@ impl Database {
 
     /// A handle that is cheap for this thread to hold.
     #[inline]
-    pub(crate) fn stand_in(&self) -> Arc<Padded<Self>> {
+    pub(crate) fn stand_in(&self) -> StandIn {
         let new = || Arc::new(Padded(Self { shared: Arc::clone(&self.shared), stand_ins: None }));
         self.stand_ins.as_ref().map_or_else(new, |all| Arc::clone(all.own().get_or_init(new)))
     }

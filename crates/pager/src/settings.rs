@@ -41,8 +41,8 @@ pub struct Settings {
     pub log_bytes: Option<u64>,
     /// A checkpoint is due when changed pages take this much. `None` follows the file's size.
     pub dirty_bytes: Option<u64>,
-    /// Whether a due checkpoint runs on a thread of its own, or in the commit that made it due. In that
-    /// case no thread is started for anything.
+    /// Whether a due checkpoint runs on a thread of its own, or in the commit that made it due. If false,
+    /// no thread is started for anything.
     pub background_checkpoints: bool,
     /// Checks each page that comes from the file.
     pub validator: Validator,

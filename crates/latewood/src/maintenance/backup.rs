@@ -29,25 +29,19 @@ impl ReadTransaction {
         tables.iter().try_for_each(StoredTable::ensure_readable)?;
         let mut meter = Meter::new(entries_in(&tables), progress)?;
         let db = &self.view.db;
-        create_whole(
-            path,
-            &db.shared.options.settings,
-            db.page_size(),
-            secret,
-            db.file(),
-            |copy| {
-                let txn = copy.begin_write()?;
-                for table in &tables {
-                    fill_new_table(&txn, &table.info(), Some((&table.tree, pages)), |loader| {
-                        for_each_entry(&table.tree, pages, |key, value| {
-                            loader.push_copy(key, value, pages)?;
-                            meter.tick(value.len())
-                        })
-                    })?;
-                }
-                txn.commit()
-            },
-        )?;
+        let settings = &db.shared.options.settings;
+        create_whole(path, settings, db.page_size(), secret, db.file(), |copy| {
+            let txn = copy.begin_write()?;
+            for table in &tables {
+                fill_new_table(&txn, &table.info(), Some((&table.tree, pages)), |loader| {
+                    for_each_entry(&table.tree, pages, |key, value| {
+                        loader.push_copy(key, value, pages)?;
+                        meter.tick(value.len())
+                    })
+                })?;
+            }
+            txn.commit()
+        })?;
         meter.finish();
         Ok(())
     }

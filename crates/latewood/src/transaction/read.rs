@@ -3,11 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use latewood_pager::{Padded, ReadPages, Snapshot};
+use latewood_pager::{ReadPages, Snapshot};
 
 use super::found::{FoundTable, FoundTables};
 use super::readable::or_empty;
 use crate::catalog::{Catalog, StoredTable, not_found};
+use crate::database::StandIn;
 use crate::definition::SchemaOf;
 use crate::table::Handle;
 use crate::{
@@ -38,7 +39,7 @@ pub struct ReadTransaction {
 pub(crate) struct View {
     pub pages: Snapshot,
     /// Last, so that the snapshot is gone by the time the database closes.
-    pub db: Arc<Padded<Database>>,
+    pub db: StandIn,
 }
 
 impl ReadTransaction {
