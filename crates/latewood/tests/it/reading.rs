@@ -105,7 +105,9 @@ fn snapshots_of_one_commit_keep_apart_many_tables_and_the_types_that_open_them()
         let as_multimap = txn.open_multimap(MultimapDef::<u8, u32>::new(name));
         assert!(matches!(as_multimap, Err(Error::TypeMismatch { .. })));
     }
-    db.transact(|txn| txn.delete_table("0"))?;
+    let txn = db.begin_write()?;
+    txn.delete_table("0")?;
+    txn.commit()?;
     let gone = db.begin_read()?.open_table(TableDef::<u8, u32>::new("0"));
     assert!(matches!(gone, Err(Error::TableNotFound { .. })));
     Ok(())
