@@ -213,10 +213,9 @@ mod tests {
             let mut state = 0;
             pool.memory.reserve(frame).unwrap();
             // SAFETY: the frame is mapped, and one byte of it has one byte of state.
-            assert_eq!(
-                unsafe { libc::mincore(pool.bytes(frame).cast().as_ptr(), 1, &mut state) },
-                0
-            );
+            let outcome =
+                unsafe { libc::mincore(pool.bytes(frame).cast().as_ptr(), 1, &mut state) };
+            assert_eq!(outcome, 0);
             state & 1 == 1
         };
         (1..=16 * 60).filter_map(Frame::from_word).filter(is_resident).count() / 16
