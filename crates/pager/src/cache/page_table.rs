@@ -76,17 +76,17 @@ impl PageTable {
 
     pub(super) fn versions(&self, page: PageId) -> Result<Versions<'_>> {
         let mut shard = self.shard(self.leaf_of(page));
-        if shard.heads.get(page).is_none() {
+        if !shard.listing.has(page) {
             let entry = self.entry(&mut shard.leaves, page)?;
-            shard.heads.insert(page, Version::stored(entry));
+            shard.listing.add(page, Version::stored(entry));
         }
         Ok(Versions::new(shard, page))
     }
 
     /// As `versions`, unless the page has nothing but its entry. It reads nothing, and so cannot fail.
     pub(super) fn listed_versions(&self, page: PageId) -> Option<Versions<'_>> {
-        let mut shard = self.shard(self.leaf_of(page));
-        shard.heads.get(page).is_some().then(|| Versions::new(shard, page))
+        let shard = self.shard(self.leaf_of(page));
+        shard.listing.has(page).then(|| Versions::new(shard, page))
     }
 
     /// Where the version is that a reader at `seq` sees.
@@ -111,28 +111,38 @@ impl PageTable {
     pub(crate) fn changed_leaves(&self, since: Seq, seq: Seq) -> BTreeSet<u32> {
         let mut leaves = BTreeSet::new();
         for shard in &self.shards {
-            let mut shard = shard.lock();
-            shard.shrink();
-            shard.changes(since, seq, |page, _| _ = leaves.insert(self.leaf_of(page)));
+            let (mut shard, mut last) = (shard.lock(), None);
+            shard.listing.shrink();
+            for page in shard.listing.changed() {
+                let leaf = self.leaf_of(page);
+                if last != Some(leaf) && shard.change(page, since, seq).is_some() {
+                    leaves.insert(*last.insert(leaf));
+                }
+            }
         }
         leaves
     }
 
     /// The pages in `leaf` of which `seq` sees a version that was born after `since`, in order.
     pub(crate) fn changes(&self, leaf: u32, since: Seq, seq: Seq) -> Vec<PageId> {
-        let mut shard = self.shard(leaf);
-        let pages = (0..self.geometry.fanout() as usize).filter_map(|nth| self.page_at(leaf, nth));
-        pages.filter(|&page| shard.has_changed(page, since, seq)).collect()
+        let (mut shard, fanout) = (self.shard(leaf), self.geometry.fanout());
+        let first = leaf.saturating_mul(fanout);
+        let mut pages = shard.listing.changed_within(first..=first.saturating_add(fanout - 1));
+        pages.retain(|&page| shard.change(page, since, seq).is_some());
+        pages
     }
 
     /// How many pages that changed after `since` may yet need a slot.
     pub(crate) fn count_unwritten(&self, since: Seq) -> u64 {
-        let mut count = 0;
-        let mut visit = |_, home: &Home| {
-            count += u64::from(matches!(home, Home::Memory { .. } | Home::Patched(_)))
+        let in_shard = |shard: &Mutex<Shard>| {
+            let mut shard = shard.lock();
+            let unwritten = shard.listing.changed().filter(|&page| {
+                let home = shard.change(page, since, Seq::NEWEST);
+                matches!(home, Some(Home::Memory { .. } | Home::Patched(_)))
+            });
+            unwritten.count() as u64
         };
-        self.shards.iter().for_each(|shard| shard.lock().changes(since, Seq::NEWEST, &mut visit));
-        count
+        self.shards.iter().map(in_shard).sum()
     }
 
     pub(crate) fn entries(&self, leaf: u32) -> Result<Vec<Entry>> {
