@@ -71,3 +71,10 @@ impl Lsn {
 
 /// Stored generations and fragment numbers are below this, so that each can name a byte to lock.
 pub(crate) const MAX_COUNT: u64 = 1 << 58;
+
+impl Slot {
+    /// Cuts sorted slots wherever there is a gap.
+    pub(crate) fn stretches(slots: &[Self]) -> impl Iterator<Item = &[Self]> {
+        slots.chunk_by(|slot, next| next.0 - slot.0 <= 1)
+    }
+}

@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 
 use crate::format::{Geometry, Hash, Location, PatchBlock};
 use crate::ids::Slot;
+use crate::platform::prefetch;
 use crate::storage::Disk;
 use crate::trail::Trail;
 use crate::{Counter, Error, PageId, Patcher, Place, Result, Settings, Validator};
@@ -58,7 +59,7 @@ struct Verified<'a> {
 }
 
 /// Room to read a page's parts into. It keeps the patch blocks, which serve that page's neighbours too, so
-/// it must not outlive the caller's hold on them.
+/// it must forget them before the caller's hold on them ends.
 #[derive(Default)]
 pub(crate) struct Buffers {
     base: Vec<u8>,
@@ -66,7 +67,28 @@ pub(crate) struct Buffers {
     blocks: Blocks,
 }
 
-type Blocks = SmallVec<[(Slot, Vec<u8>); 1]>;
+impl Buffers {
+    pub(crate) fn forget_blocks(&mut self) {
+        self.blocks.slots.clear();
+    }
+}
+
+/// Patch blocks as they were read.
+#[derive(Default)]
+struct Blocks {
+    slots: SmallVec<[Slot; 2]>,
+    /// In the same order. What follows them means nothing.
+    bytes: Vec<u8>,
+}
+
+impl Blocks {
+    /// Where the next `count` blocks of this `size` go.
+    fn room(&mut self, count: usize, size: usize) -> &mut [u8] {
+        let (start, end) = (self.slots.len() * size, (self.slots.len() + count) * size);
+        self.bytes.resize(end.max(self.bytes.len()), 0);
+        &mut self.bytes[start..end]
+    }
+}
 
 impl PageFile {
     pub(crate) fn new(disk: Arc<Disk>, geometry: Geometry, settings: &Settings) -> Self {
@@ -86,7 +108,7 @@ impl PageFile {
 
     /// Reads, verifies and validates the page that is at `location`.
     pub(crate) fn read(&self, page: PageId, location: Location, bytes: &mut [u8]) -> Result<()> {
-        let (base, mut blocks) = (self.read_base(page, location, bytes)?, Blocks::new());
+        let (base, mut blocks) = (self.read_base(page, location, bytes)?, Blocks::default());
         let Some(patch) = self.read_patch(page, location, Some(base), &mut blocks)?.patch else {
             return self.validate(page, bytes);
         };
@@ -139,6 +161,7 @@ impl PageFile {
         let traces = traces.map(SmallVec::<[_; 2]>::from_iter);
         let mut base_hash = None;
         if traces.is_none() {
+            prefetch(bytes);
             base.resize(bytes.len(), 0);
             base_hash = Some(self.read_base(page, stored, base).ok()?);
         }
@@ -180,16 +203,36 @@ impl PageFile {
         place: Place,
         blocks: &'a mut Blocks,
     ) -> Result<PatchBlock<'a>> {
-        if let Some(index) = blocks.iter().position(|(loaded, _)| *loaded == slot) {
-            return Ok(PatchBlock(&blocks[index].1));
+        let size = self.geometry.page_size();
+        let index = match blocks.slots.iter().position(|&loaded| loaded == slot) {
+            Some(index) => index,
+            None => {
+                if blocks.slots.len() * size >= MOST_BLOCK_BYTES {
+                    blocks.slots.clear();
+                }
+                Location::read_slot(slot, &self.disk, self.geometry, blocks.room(1, size), place)?;
+                blocks.slots.push(slot);
+                blocks.slots.len() - 1
+            }
+        };
+        Ok(PatchBlock(&blocks.bytes[index * size..][..size]))
+    }
+
+    /// Reads those of these patch blocks that lie side by side, which takes fewer calls than reading each
+    /// as it is needed. Errors are left to those reads.
+    pub(crate) fn load_blocks(&self, mut slots: Vec<Slot>, Buffers { blocks, .. }: &mut Buffers) {
+        if self.geometry.is_encrypted() {
+            return;
         }
-        if blocks.len() * self.geometry.page_size() >= MOST_BLOCK_BYTES {
-            blocks.clear();
+        let size = self.geometry.page_size();
+        slots.sort_unstable();
+        slots.dedup();
+        slots.truncate(MOST_BLOCK_BYTES / size);
+        for stretch in Slot::stretches(&slots).filter(|stretch| stretch.len() > 1) {
+            let room = blocks.room(stretch.len(), size);
+            let read = self.disk.read(room, self.geometry.offset(stretch[0])).unwrap_or(0);
+            blocks.slots.extend_from_slice(&stretch[..read / size]);
         }
-        let mut bytes = vec![0; self.geometry.page_size()];
-        Location::read_slot(slot, &self.disk, self.geometry, &mut bytes, place)?;
-        blocks.push((slot, bytes));
-        Ok(PatchBlock(&blocks[blocks.len() - 1].1))
     }
 
     /// Returns the checksum of what was read, for [`read_patch`](Self::read_patch) to verify.

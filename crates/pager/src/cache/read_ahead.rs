@@ -64,7 +64,7 @@ pub(crate) fn read_ahead(cache: &Cache, pages: &[PageId], page_limit: u32, seq: 
     let mut slots = Vec::from_iter(homes.flat_map(|home| home.slots()));
     slots.sort_unstable();
     let is_scan = pages.len() > MOST_AHEAD_OF_LOOKUPS
-        && stretches(&slots).count() > MOST_STRETCHES_OF_A_VALUE;
+        && Slot::stretches(&slots).count() > MOST_STRETCHES_OF_A_VALUE;
     let weight = if is_scan { WEIGHT_IN_A_SCAN } else { 1 };
     slots.retain(|slot| {
         let region = u64::from(slot.0) / per_region;
@@ -74,13 +74,8 @@ pub(crate) fn read_ahead(cache: &Cache, pages: &[PageId], page_limit: u32, seq: 
         }
         asked + weight < enough
     });
-    for stretch in stretches(&slots) {
+    for stretch in Slot::stretches(&slots) {
         let (first, last) = (stretch[0], stretch[stretch.len() - 1]);
         disk.read_ahead(geometry.offset(first)..geometry.offset(last) + geometry.bytes(1));
     }
-}
-
-/// Cuts sorted slots wherever there is a gap.
-fn stretches(slots: &[Slot]) -> impl Iterator<Item = &[Slot]> {
-    slots.chunk_by(|slot, next| next.0 - slot.0 <= 1)
 }

@@ -12,6 +12,7 @@ use super::slot_writer::SlotWriter;
 use super::table_leaf::{TableLeafWriter, Update};
 use super::{Job, Manner};
 use crate::counters::Tally;
+use crate::page_file::Buffers;
 use crate::sync::{RwLock, in_two_threads};
 use crate::{Error, PageId, Result, Seq};
 
@@ -54,9 +55,11 @@ impl Chore {
     /// Takes leaves while it is to `go_on`, and finishes every one that it takes.
     fn work(&self, out: &mut SlotWriter<'_>, go_on: impl Fn() -> bool) -> Result<()> {
         let (cache, uncharged, mut updates) = (&*self.job.commit.cache, Tally::new(), Vec::new());
+        let mut buffers = Buffers::default();
         while let Some((leaf, pages)) = self.leaves.get(self.taken.fetch_add(1, Relaxed)) {
             cache.table().retain_leaf(*leaf)?;
-            let update = TableLeafWriter::new(&self.job, *leaf, &uncharged)?.write(pages, out)?;
+            let writer = TableLeafWriter::new(&self.job, *leaf, &uncharged, &mut buffers)?;
+            let update = writer.write(pages, out)?;
             cache.space().room().repay(update.pages_written());
             updates.push(update);
             if !go_on() {
@@ -80,7 +83,8 @@ impl Chore {
 
     fn work_in_two_threads(&self) -> Result<()> {
         in_two_threads(|| {
-            let mut out = SlotWriter::beside_another(self.job.commit.cache.space());
+            let mut out =
+                SlotWriter::beside_another(self.job.commit.cache.space(), self.job.manner);
             self.work(&mut out, || true)
                 .inspect_err(|_| self.taken.store(self.leaves.len(), Relaxed))
         })
@@ -116,7 +120,7 @@ impl Board {
         };
         let cache = &chore.job.commit.cache;
         let _guard = cache.disk().fail_on_panic();
-        let mut out = SlotWriter::beside_another(cache.space());
+        let mut out = SlotWriter::beside_another(cache.space(), chore.job.manner);
         cache.disk().or_fail(chore.work(&mut out, go_on)).is_ok()
     }
 }

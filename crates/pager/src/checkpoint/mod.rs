@@ -168,7 +168,7 @@ impl Checkpointer {
 
     fn write(&self, last: &mut Last, job: &Job) -> Result<()> {
         let (cache, space) = (&*self.cache, self.cache.space());
-        let mut out = SlotWriter::new(space, job.manner == Manner::Paced);
+        let mut out = SlotWriter::new(space, job.manner);
         let written = pages::write(job, last.commit, &self.board, &mut out)?;
         let page_limit = job.commit.summary.page_limit;
         maps::write(cache, page_limit, &written.leaves, job.relocation.clone(), &mut out)?;

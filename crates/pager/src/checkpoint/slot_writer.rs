@@ -1,5 +1,6 @@
 //! Collects pages so that neighbouring slots go out in one write.
 
+use super::Manner;
 use crate::Result;
 use crate::format::Location;
 use crate::ids::Slot;
@@ -15,7 +16,7 @@ pub(super) struct SlotWriter<'a> {
     space: &'a Space,
     slots: Vec<Slot>,
     bytes: Vec<u8>,
-    is_paced: bool,
+    manner: Manner,
     is_beside_another: bool,
     /// The bytes written since the system was last asked to send them, and since the last sync.
     unsent: usize,
@@ -23,14 +24,14 @@ pub(super) struct SlotWriter<'a> {
 }
 
 impl<'a> SlotWriter<'a> {
-    pub(super) fn new(space: &'a Space, is_paced: bool) -> Self {
+    pub(super) fn new(space: &'a Space, manner: Manner) -> Self {
         let (slots, bytes) = Default::default();
-        Self { space, slots, bytes, is_paced, is_beside_another: false, unsent: 0, unsynced: 0 }
+        Self { space, slots, bytes, manner, is_beside_another: false, unsent: 0, unsynced: 0 }
     }
 
     /// One that is not the only writer of its checkpoint.
-    pub(super) fn beside_another(space: &'a Space) -> Self {
-        Self { is_beside_another: true, ..Self::new(space, false) }
+    pub(super) fn beside_another(space: &'a Space, manner: Manner) -> Self {
+        Self { is_beside_another: true, ..Self::new(space, manner) }
     }
 
     /// Takes the lowest free slots, which stay held. Taken together, they are not mingled with another writer's.
@@ -52,9 +53,13 @@ impl<'a> SlotWriter<'a> {
             .inspect(|_| self.slots.push(slot))
     }
 
-    /// Takes the lowest free slot for `page`, which stays held.
+    /// Takes a slot for a patch block or a leaf of the page table, which stays held.
     pub(super) fn place(&mut self, page: &[u8]) -> Result<Location> {
-        let slot = self.space.free_map().take()?;
+        // Only while commits go on will it soon be replaced. Otherwise it would keep the file from shrinking.
+        let slot = match self.manner {
+            Manner::Paced => self.space.free_map().take_short_lived(self.space.disk().size())?,
+            _ => self.space.free_map().take()?,
+        };
         let location = self.push(slot, page)?;
         self.flush_if_full().map(|()| location)
     }
@@ -81,7 +86,7 @@ impl<'a> SlotWriter<'a> {
         self.unsent = 0;
         let most =
             if disk.write_behind()? { BYTES_BETWEEN_SYNCS_IF_SENT } else { BYTES_BETWEEN_SYNCS };
-        if self.is_paced && self.unsynced >= most {
+        if self.manner == Manner::Paced && !self.is_beside_another && self.unsynced >= most {
             self.unsynced = 0;
             disk.sync()?;
         }

@@ -1,6 +1,5 @@
 //! Writing the changed pages of one leaf of the page table, whole or as patches.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::plan::{Blocks, OwnedPatch, Situation, pack, plan};
@@ -59,31 +58,50 @@ pub(super) struct TableLeafWriter<'a> {
     stored: Vec<Entry>,
     /// For each of its pages, the old block that it still needs.
     needs: Vec<Option<Slot>>,
-    /// For each old block, how many pages still need it.
-    users: BTreeMap<Slot, usize>,
-    buffers: RefCell<Buffers>,
+    /// The old blocks in order, each with how many pages still need it.
+    users: Vec<(Slot, usize)>,
+    live_pages: usize,
+    buffers: &'a mut Buffers,
     update: Update,
 }
 
 impl<'a> TableLeafWriter<'a> {
-    pub(super) fn new(job: &'a Job, leaf: u32, tally: &'a Tally) -> Result<Self> {
+    pub(super) fn new(
+        job: &'a Job,
+        leaf: u32,
+        tally: &'a Tally,
+        buffers: &'a mut Buffers,
+    ) -> Result<Self> {
         let cache = &*job.commit.cache;
-        let (stored, mut users) = (cache.table().entries(leaf)?, BTreeMap::new());
+        let stored = cache.table().entries(leaf)?;
         let needs = Vec::from_iter(stored.iter().map(|entry| entry.location()?.patch));
-        needs.iter().flatten().for_each(|&block| *users.entry(block).or_default() += 1);
-        let (buffers, update) = Default::default();
-        Ok(Self { job, cache, tally, leaf, stored, needs, users, buffers, update })
+        let mut blocks = Vec::from_iter(needs.iter().flatten().copied());
+        blocks.sort_unstable();
+        let users = blocks.chunk_by(Slot::eq).map(|same| (same[0], same.len())).collect();
+        let live_pages = stored.iter().filter(|entry| entry.location().is_some()).count();
+        buffers.forget_blocks();
+        Ok(Self {
+            job,
+            cache,
+            tally,
+            leaf,
+            stored,
+            needs,
+            users,
+            live_pages,
+            buffers,
+            update: Update::default(),
+        })
     }
 
     pub(super) fn write(mut self, changed: &[PageId], out: &mut SlotWriter<'_>) -> Result<Update> {
         // A patch block for one page would save nothing.
         let may_patch = changed.len() > 1 && self.has_room_for_patches()?;
         let (mut fresh, mut patched, mut whole) = (Vec::new(), BTreeMap::new(), Vec::new());
-        changed.iter().for_each(|&page| self.cache.expect(page));
-        for (nth, &page) in changed.iter().enumerate() {
-            if let Some(&next) = changed.get(nth + 1) {
-                self.cache.prefetch(next, Prefetch::ForSearch);
-            }
+        if may_patch {
+            self.fetch_for_patches(changed);
+        }
+        for &page in changed {
             let index = self.index_of(page);
             self.leave_old_block(index);
             let stored = self.stored[usize::from(index)].location();
@@ -115,9 +133,18 @@ impl<'a> TableLeafWriter<'a> {
         }
         whole.extend(patched.into_values().map(|(page, _)| page));
         self.write_whole(&whole, out)?;
-        let unused = self.users.iter().filter(|&(_, &users)| users == 0);
-        self.update.dead_blocks.extend(unused.map(|(&block, _)| block));
+        let unused = self.users.iter().filter(|&&(_, users)| users == 0);
+        self.update.dead_blocks.extend(unused.map(|&(block, _)| block));
         Ok(self.update)
+    }
+
+    /// Reads the old patches of the `changed` pages, and starts to fetch what else their new ones need.
+    fn fetch_for_patches(&mut self, changed: &[PageId]) {
+        changed.iter().for_each(|&page| self.cache.expect(page));
+        let blocks =
+            changed.iter().filter_map(|&page| self.needs[usize::from(self.index_of(page))]);
+        self.cache.file().load_blocks(blocks.collect(), self.buffers);
+        changed.iter().for_each(|&page| _ = self.cache.prefetch(page, Prefetch::Header));
     }
 
     fn index_of(&self, page: PageId) -> u16 {
@@ -126,18 +153,19 @@ impl<'a> TableLeafWriter<'a> {
 
     fn leave_old_block(&mut self, index: u16) {
         if let Some(block) = self.needs[usize::from(index)].take() {
-            self.users.entry(block).and_modify(|users| *users -= 1);
+            let at = self.users.partition_point(|&(other, _)| other < block);
+            self.users[at].1 -= 1;
         }
     }
 
     /// A new block frees no old one, so on a full disk it would use up the reserve.
     fn has_room_for_patches(&self) -> Result<bool> {
-        if self.cache.geometry().format() == Format::One || self.live_pages() == 0 {
+        if self.cache.geometry().format() == Format::One || self.live_pages == 0 {
             return Ok(false);
         }
         let space = self.cache.space();
         let used = space.free_map().stored_slots();
-        let most_blocks = (self.live_pages() / super::plan::PAGES_FOR_A_BLOCK) as u64;
+        let most_blocks = (self.live_pages / super::plan::PAGES_FOR_A_BLOCK) as u64;
         // Another thread may be making blocks too.
         let threads = if self.job.manner == Manner::Unaided { 1 } else { 2 };
         let slots =
@@ -145,12 +173,8 @@ impl<'a> TableLeafWriter<'a> {
         Ok(most_blocks > 0 && space.room().obtain(slots)? == slots)
     }
 
-    fn live_pages(&self) -> usize {
-        self.stored.iter().filter(|entry| entry.location().is_some()).count()
-    }
-
     /// The patch that would store the page over the base at `stored`, if one is worthwhile.
-    fn patch(&self, page: PageId, stored: Location) -> Result<Option<Patch>> {
+    fn patch(&mut self, page: PageId, stored: Location) -> Result<Option<Patch>> {
         let (cache, seq) = (self.cache, self.job.commit.seq);
         let (home, trail) = cache.table().home_and_trail(page, seq, stored, cache.pool())?;
         match home {
@@ -158,9 +182,9 @@ impl<'a> TableLeafWriter<'a> {
             // The patch holds its base's slot, so that slot cannot have gone to another base.
             Home::Patched(kept) if kept.over.slot == stored.slot => Ok(Some(Patch::clone(&kept))),
             Home::Memory { .. } | Home::Patched(_) => {
-                let bytes = &cache.read(page, seq, Prefetch::ForSearch, self.tally)?;
+                let bytes = &cache.read(page, seq, Prefetch::Nothing, self.tally)?;
                 let changed = Changed { page, stored, bytes, trail };
-                Ok(cache.file().patch_for_base(changed, &mut self.buffers.borrow_mut()))
+                Ok(cache.file().patch_for_base(changed, self.buffers))
             }
         }
     }
@@ -190,31 +214,32 @@ impl<'a> TableLeafWriter<'a> {
         Ok(())
     }
 
-    fn plan(&self, fresh: Vec<OwnedPatch>) -> Blocks {
+    fn plan(&mut self, fresh: Vec<OwnedPatch>) -> Blocks {
         let page_size = self.cache.geometry().page_size();
-        let live = self.users.iter().filter(|&(_, &users)| users > 0);
+        let live = self.users.iter().copied().filter(|&(_, users)| users > 0);
         let (moving, mut staying): (Vec<_>, Vec<_>) =
             live.partition(|(block, _)| self.job.relocation.patch_blocks.contains_key(block));
         staying.sort_by_key(|&(_, users)| users);
-        let old_blocks = staying.into_iter().map(|(&block, _)| block).collect();
-        let situation = Situation { page_size, live_pages: self.live_pages(), fresh, old_blocks };
+        let old_blocks = staying.into_iter().map(|(block, _)| block).collect();
+        let situation = Situation { page_size, live_pages: self.live_pages, fresh, old_blocks };
         let mut blocks = plan(situation, |block| self.live_patches(block));
-        let moving = moving.into_iter().filter_map(|(&block, _)| self.live_patches(block));
+        let moving = moving.into_iter().filter_map(|(block, _)| self.live_patches(block));
         blocks.append(&mut pack(moving.flatten().collect(), page_size));
         blocks
     }
 
     /// The patches in `block` that unchanged pages need. A block that cannot be read is left where it is.
-    fn live_patches(&self, slot: Slot) -> Option<Vec<OwnedPatch>> {
-        let mut buffers = self.buffers.borrow_mut();
-        let block = self.cache.file().block(slot, Place::PageTable, &mut buffers);
+    fn live_patches(&mut self, slot: Slot) -> Option<Vec<OwnedPatch>> {
+        let block = self.cache.file().block(slot, Place::PageTable, self.buffers);
         let block = block.ok().filter(PatchBlock::matches_its_checksum)?;
         let is_needed = |index: u16| self.needs.get(usize::from(index)) == Some(&Some(slot));
         let mut live = Vec::from_iter(block.patches().filter(|patch| is_needed(patch.index)));
         // Of two patches for one page, a reader takes the first.
         live.sort_by_key(|patch| patch.index);
         live.dedup_by_key(|patch| patch.index);
-        (live.len() == self.users[&slot])
+        self.users
+            .binary_search(&(slot, live.len()))
+            .is_ok()
             .then(|| live.into_iter().map(StoredPatch::to_owned).collect())
     }
 

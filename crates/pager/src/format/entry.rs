@@ -176,6 +176,7 @@ pub(crate) enum Entry {
 impl Entry {
     pub(crate) const EMPTY: Self = Self::Unused { next: None };
 
+    #[inline]
     pub(crate) fn decode(bytes: &[u8], geometry: Geometry) -> Self {
         match (read_u32(bytes, 0), read_u32(bytes, 4), geometry.format()) {
             (0, next, _) => Self::Unused { next: PageId::new(next) },

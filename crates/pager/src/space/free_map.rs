@@ -18,6 +18,12 @@ use crate::messages::Pinned;
 use crate::storage::Disk;
 use crate::{Error, Place, Result};
 
+/// The most of the map that is searched for neighbouring free slots.
+const SEARCH_WORDS: u64 = 4096;
+
+/// A disk writes this in little more time than one block. It is at most a word of the map.
+const STRETCH_BYTES: u64 = 32 << 10;
+
 /// The claims on 64 slots.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Claims {
@@ -53,6 +59,8 @@ pub(crate) struct FreeMap {
     end_at_opening: u64,
     /// No slot before this is free.
     first_free: u64,
+    /// Where the search for a short-lived slot goes on, until slots are next freed by a checkpoint.
+    after_short_lived: u64,
     /// No unit before this slot is without a stored slot.
     first_room: u64,
     /// Nothing before this slot may be written, whatever its claims.
@@ -78,6 +86,7 @@ impl FreeMap {
             end: usage.end,
             end_at_opening: usage.end,
             first_free: first_room,
+            after_short_lived: 0,
             first_room,
             floor: geometry.first_slot(),
             unknown_before: None,
@@ -207,8 +216,7 @@ impl FreeMap {
                 slot = (slot / span + 1) * span;
                 continue;
             }
-            let claims = self.claims(slot)?;
-            let free = !(claims.any() | self.whole_units(claims.guarded)) >> (slot % 64);
+            let free = self.free_from(slot)?;
             if free != 0 {
                 self.first_free = slot + u64::from(free.trailing_zeros());
                 let slot = Slot(self.first_free as u32);
@@ -221,9 +229,36 @@ impl FreeMap {
         Err(Error::FileLimit)
     }
 
+    /// Holds a slot for what one of the next few checkpoints will give up, beside the last such slot if
+    /// `file_size` leaves a free stretch. Those are then written together, and come free together.
+    pub(crate) fn take_short_lived(&mut self, file_size: u64) -> Result<Slot> {
+        let (width, end) =
+            (self.geometry.slots(STRETCH_BYTES).max(1), self.geometry.slots(file_size));
+        let mut slot = self.after_short_lived;
+        if slot.is_multiple_of(width) || slot >= end || self.free_from(slot)? & 1 == 0 {
+            // The room that the file keeps for checkpoints is at its end.
+            let nearest = end.saturating_sub(SEARCH_WORDS * 64);
+            slot = slot.max(nearest).max(self.first_free).max(self.floor).next_multiple_of(width);
+            while slot + width <= end && u64::from(self.free_from(slot)?.trailing_ones()) < width {
+                slot += width;
+            }
+            if slot + width > end.min(self.geometry.slot_limit()) {
+                self.after_short_lived = slot;
+                return self.take();
+            }
+        }
+        self.after_short_lived = slot + 1;
+        self.hold(Slot(slot as u32)).map(|()| Slot(slot as u32))
+    }
+
+    /// A bit for each slot that may be written, from `slot` to the end of its word.
+    fn free_from(&mut self, slot: u64) -> Result<u64> {
+        let claims = self.claims(slot)?;
+        Ok(!(claims.any() | self.whole_units(claims.guarded)) >> (slot % 64))
+    }
+
     /// Holds neighbouring free units: one near the front if a short search finds it, else at the end.
     pub(crate) fn take_extent(&mut self, slots: u64) -> Result<Range<u64>> {
-        const SEARCH_WORDS: u64 = 4096;
         let unit = self.geometry.unit_slots();
         let mut start = self.first_free.max(self.floor).next_multiple_of(unit);
         let give_up = start + SEARCH_WORDS * 64;
@@ -309,6 +344,7 @@ impl FreeMap {
 
     /// Frees what `generation`, now in both superblocks, and the pinned ones before it do not use.
     pub(crate) fn end_checkpoint(&mut self, pinned: &Pinned, generation: Generation) -> Result<()> {
+        self.after_short_lived = 0;
         for slot in self.pending.end_checkpoint(pinned, generation) {
             self.change(slot.0.into(), |claims, bit| claims.guarded &= !bit)?;
         }
