@@ -19,6 +19,7 @@ mod helping;
 mod isolation;
 mod killed;
 mod large_values;
+mod light_pages;
 mod log;
 mod mapped;
 mod memory;

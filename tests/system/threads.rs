@@ -234,7 +234,8 @@ impl Storage for Sluice {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        if thread::current().name() == Some("latewood-checkpoint") {
+        // While the file grows, commits that need room wait too.
+        if thread::current().name() == Some("latewood-checkpoint") && offset < self.size()? {
             self.pass(|state| state.holds_checkpoints);
         }
         if self.state.0.lock().unwrap().is_full && offset + bytes.len() as u64 > self.size()? {

@@ -50,7 +50,7 @@ struct Args {
     /// times as long
     #[arg(long, default_value_t = 120, value_parser = clap::value_parser!(u32).range(1..))]
     time_limit: u32,
-    /// latewood's limit on changed pages, in MiB [default: a seventh of the data]
+    /// latewood's limit on changed pages, in MiB [default: it follows the data]
     #[arg(long)]
     dirty_limit: Option<u64>,
     /// Compresses: latewood and RocksDB with zstd, and fjall with LZ4, which is all that it has

@@ -33,6 +33,8 @@ mod format;
 
 mod trail;
 
+mod weight;
+
 mod settings;
 
 mod messages;

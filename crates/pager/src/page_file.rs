@@ -13,11 +13,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::SmallVec;
 
-use crate::format::{Geometry, Hash, Location, PatchBlock};
+use crate::format::{Format, Geometry, Hash, Location, PatchBlock, StoredPatch};
 use crate::ids::Slot;
 use crate::platform::prefetch;
 use crate::storage::Disk;
 use crate::trail::Trail;
+use crate::weight::Weight;
 use crate::{Counter, Error, PageId, Patcher, Place, Result, Settings, Validator};
 
 const MOST_BLOCK_BYTES: usize = 256 << 10;
@@ -29,6 +30,16 @@ pub(crate) struct Patch {
     pub bytes: Box<[u8]>,
     /// The bytes of the patches that have been written for the same base.
     pub spent: u16,
+}
+
+/// When a patch is preferred to a new base.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Thrift {
+    /// While that writes less in the long run: up to a quarter of a page, and until those for one base add up
+    /// to five eighths, which with the cost of carrying them is a whole page.
+    Usual,
+    /// While two fit a block. That takes the least room now.
+    Tight,
 }
 
 pub(crate) struct PageFile {
@@ -106,14 +117,33 @@ impl PageFile {
         (self.validator)(bytes).map_err(|cause| Error::damaged_page(page, cause))
     }
 
-    /// Reads, verifies and validates the page that is at `location`.
-    pub(crate) fn read(&self, page: PageId, location: Location, bytes: &mut [u8]) -> Result<()> {
+    /// Reads, verifies and validates the page that is at `location`. Returns its weight.
+    pub(crate) fn read(
+        &self,
+        page: PageId,
+        location: Location,
+        bytes: &mut [u8],
+    ) -> Result<Weight> {
         let (base, mut blocks) = (self.read_base(page, location, bytes)?, Blocks::default());
         let Some(patch) = self.read_patch(page, location, Some(base), &mut blocks)?.patch else {
-            return self.validate(page, bytes);
+            return self.validate(page, bytes).map(|()| self.weight_with(&[]));
         };
         self.disk.tally().add(Counter::PatchesApplied, 1);
-        self.apply(page, patch, bytes)
+        self.apply(page, patch, bytes).map(|()| self.weight_with(patch))
+    }
+
+    /// Whether changed pages can be stored as patches.
+    pub(crate) fn has_patches(&self) -> bool {
+        self.patcher.is_some() && self.geometry.format() > Format::One
+    }
+
+    /// The weight of a page that is stored with this `patch`, which is empty if it has none.
+    pub(crate) fn weight_with(&self, patch: &[u8]) -> Weight {
+        if self.has_patches() {
+            Weight::of_patch(patch.len(), self.geometry)
+        } else {
+            Weight::WHOLE
+        }
     }
 
     /// As `read`, in one go, for pages that have no patch and lie side by side. Calls `visit` with each.
@@ -141,19 +171,18 @@ impl PageFile {
         // As in the file, only what a patch makes of its base has to be valid.
         match patch.over.patch {
             None => patch.over.read(&self.disk, self.geometry, bytes, place_of(page))?,
-            Some(_) => self.read(page, patch.over, bytes)?,
+            Some(_) => _ = self.read(page, patch.over, bytes)?,
         }
         self.apply(page, &patch.bytes, bytes)
     }
 
     /// The patch to store in place of the one that the page has.
     ///
-    /// `None` if the page is better written whole: the patch would pass a quarter of a page, or those for this
-    /// base five eighths, which with the cost of carrying them is a whole page. Also `None` if the base or
-    /// the old patch is needed, and cannot be read.
+    /// `None` if the page is better written whole, or if the base or the old patch is needed and cannot be read.
     pub(crate) fn patch_for_base(
         &self,
         Changed { page, stored, bytes, trail }: Changed<'_>,
+        thrift: Thrift,
         buffers: &mut Buffers,
     ) -> Option<Patch> {
         let (patcher, Buffers { base, patch, blocks }) = (self.patcher?, buffers);
@@ -166,13 +195,20 @@ impl PageFile {
             base_hash = Some(self.read_base(page, stored, base).ok()?);
         }
         let old = self.read_patch(page, stored, base_hash, blocks).ok()?;
-        let limit = (bytes.len() * 5 / 8).saturating_sub(old.spent).min(bytes.len() / 4);
+        let limit = match thrift {
+            Thrift::Usual => (bytes.len() * 5 / 8).saturating_sub(old.spent).min(bytes.len() / 4),
+            Thrift::Tight => PatchBlock::capacity(bytes.len()) / 2 - StoredPatch::<&[u8]>::HEADER,
+        };
         let is_made = match traces {
             Some(traces) => (patcher.amend)(old.patch, &traces, bytes, limit, patch),
             None => (patcher.make)(base, bytes, limit, patch),
         };
         let over = Location { slot: stored.slot, patch: None, hash: old.base };
-        is_made.then(|| Patch { over, bytes: patch[..].into(), spent: old.spent as u16 })
+        is_made.then(|| Patch {
+            over,
+            bytes: patch[..].into(),
+            spent: old.spent.try_into().unwrap_or(u16::MAX),
+        })
     }
 
     /// A patch over the stored page, its own patch included. It is the smaller, but cannot be stored.

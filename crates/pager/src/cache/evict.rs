@@ -7,7 +7,7 @@ use super::shard::Versions;
 use super::{Cache, Home};
 use crate::counters::Tally;
 use crate::format::Entry;
-use crate::page_file::Changed;
+use crate::page_file::{Changed, Thrift};
 use crate::pool::{Blank, Frame, Offer};
 use crate::sync::fence;
 use crate::{Counter, Error, PageId, Result, Seq};
@@ -57,7 +57,7 @@ impl Cache {
         let find_home = || self.find_home(&mut versions, page, born, bytes, tally);
         let home = is_only_copy.then(find_home).transpose()?;
         let version = versions.seen_at(born).expect("it was there, and the lock is held");
-        version.frame = None;
+        (version.frame, version.weight) = (None, Some(self.pool.label(frame).weight()));
         if let Some(home) = home {
             version.home = home;
         }
@@ -76,15 +76,31 @@ impl Cache {
         bytes: &[u8],
         tally: &Tally,
     ) -> Result<Home> {
-        if self.kept_patches.has_room()
-            && let Entry::At(stored) = self.table.entry(versions.leaves(), page)?
-            && let trail = versions.visible(born)?.0.trail_from(stored, &self.pool)
-            && let Some(patch) =
-                self.kept_patches.make(&self.file, Changed { page, stored, bytes, trail })
-        {
+        let weight = versions.visible(born)?.0.weight(&self.pool);
+        let mut as_patch = |thrift| {
+            let Entry::At(stored) = self.table.entry(versions.leaves(), page)? else {
+                return Ok(None);
+            };
+            let trail = versions.visible(born)?.0.trail_from(stored, &self.pool);
+            let changed = Changed { page, stored, bytes, trail };
+            let Some(patch) = self.kept_patches.make(&self.file, changed, thrift) else {
+                return Ok(None);
+            };
             let mut free_map = self.space.free_map();
             patch.over.slots().try_for_each(|slot| free_map.hold(slot))?;
-            return Ok(Home::Patched(patch));
+            Ok::<_, Error>(Some(Home::Patched(patch)))
+        };
+        if self.kept_patches.has_room()
+            && let Some(home) = as_patch(Thrift::Usual)?
+        {
+            return Ok(home);
+        }
+        // No slot was kept for a light page, so on a full disk it stays in memory whatever the budget.
+        if weight.is_light()
+            && !self.space.room().has_slot_to_spare()?
+            && let Some(home) = as_patch(Thrift::Tight)?
+        {
+            return Ok(home);
         }
         let location = self.space.spill(bytes)?;
         tally.add(Counter::DiskWrites, 1);

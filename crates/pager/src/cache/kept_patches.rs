@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::page_file::{Buffers, Changed, PageFile, Patch};
+use crate::page_file::{Buffers, Changed, PageFile, Patch, Thrift};
 
 /// What a patch and its version take beyond the patch's bytes.
 const OVERHEAD: usize = 160;
@@ -45,10 +45,15 @@ impl KeptPatches {
     }
 
     /// A patch for a page, if one is worthwhile.
-    pub(super) fn make(&self, file: &PageFile, changed: Changed<'_>) -> Option<Arc<KeptPatch>> {
+    pub(super) fn make(
+        &self,
+        file: &PageFile,
+        changed: Changed<'_>,
+        thrift: Thrift,
+    ) -> Option<Arc<KeptPatch>> {
         let patch = match self.purpose {
             Patching::ForFollower => file.patch_for_page(changed),
-            _ => file.patch_for_base(changed, &mut Buffers::default()),
+            _ => file.patch_for_base(changed, thrift, &mut Buffers::default()),
         };
         let kept = KeptPatch { patch: patch?, total: Arc::clone(&self.bytes) };
         self.bytes.fetch_add(kept.size(), Relaxed);

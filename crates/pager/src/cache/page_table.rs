@@ -12,6 +12,7 @@ use crate::pool::Pool;
 use crate::space::Space;
 use crate::sync::{Mutex, MutexGuard};
 use crate::trail::Trail;
+use crate::weight::{Load, Weight};
 use crate::{PageId, Place, Result};
 
 const MOST_SHARDS: usize = 64;
@@ -132,6 +133,18 @@ impl PageTable {
         pages
     }
 
+    /// Of the [`changes`](Self::changes) in `leaf`, how many are to be written, and their load.
+    pub(crate) fn load(&self, leaf: u32, changes: &[PageId], seq: Seq, pool: &Pool) -> (u64, Load) {
+        let (mut shard, mut pages, mut load) = (self.shard(leaf), 0, Load::default());
+        for &page in changes {
+            let version = shard.listing.seen_at(page, seq);
+            if let Some(version) = version.filter(|it| !matches!(it.home, Home::Unused { .. })) {
+                (pages, load) = (pages + 1, load + version.weight(pool).load());
+            }
+        }
+        (pages, load)
+    }
+
     /// How many pages that changed after `since` may yet need a slot.
     pub(crate) fn count_unwritten(&self, since: Seq) -> u64 {
         let in_shard = |shard: &Mutex<Shard>| {
@@ -195,7 +208,8 @@ impl PageTable {
         page: PageId,
         since: Seq,
         seq: Seq,
-        entry: Entry,
+        (entry, weight): (Entry, Weight),
+        pool: &Pool,
     ) -> Result<()> {
         let mut versions = self.versions(page)?;
         let bytes = self.entry_bytes(versions.leaves(), page)?;
@@ -218,7 +232,8 @@ impl PageTable {
         if before != version.home {
             before.slots().for_each(|slot| free_map.release(slot));
         }
-        version.is_stored = true;
+        (version.is_stored, version.weight) = (true, Some(weight));
+        version.frame.inspect(|&frame| pool.label(frame).set_weight(weight));
         versions.note_whether_changed();
         Ok(())
     }

@@ -9,6 +9,7 @@ use crate::ids::Seq;
 use crate::page_file::place_of;
 use crate::pool::{Blank, Frame, Hazard, Label, Prefetch};
 use crate::sync::{SharedLatch, fence_after_latching};
+use crate::weight::Weight;
 use crate::{Counter, Error, PageId, Result};
 
 impl Cache {
@@ -103,7 +104,7 @@ impl Cache {
             let has_no_frame = error.is_out_of_room() || self.disk.ensure_healthy().is_err();
             let mut bytes = vec![0; self.geometry.page_size()];
             if !has_no_frame
-                || !self.fetch(page, seq, self.table.home(page, seq)?, &mut bytes, tally)?
+                || self.fetch(page, seq, self.table.home(page, seq)?, &mut bytes, tally)?.is_none()
             {
                 return Err(error);
             }
@@ -173,14 +174,15 @@ impl Cache {
         then: impl FnOnce(Frame) -> T,
     ) -> Result<T> {
         self.disk.ensure_own_process()?;
-        let mut fetched: Option<Blank<'_>> = None;
+        let mut fetched: Option<(Blank<'_>, Weight)> = None;
         loop {
             let mut versions = self.table.versions(page)?;
             let (version, died) = versions.visible(seq)?;
             if let Some(frame) = version.frame {
                 self.pool.label(frame).warm();
-            } else if let Some(blank) = fetched.take() {
-                version.frame = Some(blank.assign(page, version.born, true));
+            } else if let Some((blank, weight)) = fetched.take() {
+                let frame = *version.frame.insert(blank.assign(page, version.born, true));
+                self.pool.label(frame).set_weight(version.weight.unwrap_or(weight));
             }
             if let Some(frame) = version.frame {
                 self.publish(page, Some(frame), died);
@@ -190,14 +192,15 @@ impl Cache {
             let home = version.home.clone();
             drop(versions);
             let mut blank = self.blank(page, tally)?;
-            if !self.fetch(page, seq, home, &mut blank, tally)? {
+            let Some(weight) = self.fetch(page, seq, home, &mut blank, tally)? else {
                 return Err(Error::damaged_page(page, "it is referred to, but not in use"));
-            }
-            fetched = Some(blank);
+            };
+            fetched = Some((blank, weight));
         }
     }
 
-    /// Reads the version at `seq` from its `home`. Returns false if it has none in the file.
+    /// Reads the version at `seq` from its `home`. Returns its weight if that is the stored one, and `None` if it
+    /// has none in the file.
     fn fetch(
         &self,
         page: PageId,
@@ -205,20 +208,22 @@ impl Cache {
         mut home: Home,
         bytes: &mut [u8],
         tally: &Tally,
-    ) -> Result<bool> {
+    ) -> Result<Option<Weight>> {
         self.count(tally, Counter::CacheMisses, 1);
         loop {
             let outcome = match &home {
                 Home::Disk(location) => self.file.read(page, *location, bytes),
-                Home::Patched(patch) => self.file.read_patched(page, patch, bytes),
-                Home::Memory { .. } | Home::Unused { .. } => return Ok(false),
+                Home::Patched(patch) => {
+                    self.file.read_patched(page, patch, bytes).map(|()| Weight::WHOLE)
+                }
+                Home::Memory { .. } | Home::Unused { .. } => return Ok(None),
             };
             let slots = home.slots().count() as u64;
             tally.add(Counter::DiskReads, slots);
             tally.add(Counter::BytesRead, self.geometry.bytes(slots));
             // A checkpoint may have moved the version meanwhile, and its old slots been written again.
             let Err(damage @ Error::Damaged { .. }) = outcome else {
-                return outcome.map(|()| true);
+                return outcome.map(Some);
             };
             let before = std::mem::replace(&mut home, self.table.home(page, seq)?);
             if home == before {

@@ -86,7 +86,7 @@ impl<'a> Versions<'a> {
     pub(super) fn only_copy(&mut self, seq: Seq) -> Option<Location> {
         let has_old = self.shard.listing.has_old(self.page);
         match *self.head() {
-            Version { born, frame: None, home: Home::Disk(location), is_stored: true }
+            Version { born, frame: None, home: Home::Disk(location), is_stored: true, .. }
                 if born <= seq && !has_old =>
             {
                 location.patch.is_none().then_some(location)

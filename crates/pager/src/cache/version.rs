@@ -7,6 +7,7 @@ use crate::format::{Entry, Hash, Location};
 use crate::ids::{PageId, Seq, Slot};
 use crate::pool::{Frame, Pool};
 use crate::trail::Trail;
+use crate::weight::Weight;
 
 /// Names a version that is no longer its page's head.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,6 +66,8 @@ pub(super) struct Version {
     /// It is what the page table lists, so checkpoints own its slots. Any other version *holds* its slots
     /// in the free map.
     pub is_stored: bool,
+    /// What its frame had as it left the pool, or what a checkpoint stored.
+    pub weight: Option<Weight>,
 }
 
 // Most of what a transaction needs for each page that it changes.
@@ -73,7 +76,12 @@ const _: () = assert!(size_of::<Version>() <= 40);
 impl Version {
     /// The page's only version, which every live commit sees.
     pub(super) fn stored(entry: Entry) -> Self {
-        Self { born: Seq(0), frame: None, home: entry.into(), is_stored: true }
+        Self { born: Seq(0), frame: None, home: entry.into(), is_stored: true, weight: None }
+    }
+
+    /// That of a version which is not the stored one.
+    pub(super) fn weight(&self, pool: &Pool) -> Weight {
+        self.frame.map(|frame| pool.label(frame).weight()).or(self.weight).unwrap_or(Weight::WHOLE)
     }
 
     /// The changes that lead from the page at `stored` to this version.

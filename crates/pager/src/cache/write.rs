@@ -48,6 +48,7 @@ impl Cache {
             }
             Contents::Copy(blank) => {
                 let frame = blank.assign(page, born, false);
+                self.pool.label(frame).set_weight(versions.head().weight(&self.pool));
                 (Some(frame), self.continue_trail(versions.head(), frame))
             }
             Contents::SameFrame => {
@@ -60,7 +61,8 @@ impl Cache {
         if let Some(mapped) = &self.mapped {
             mapped.withdraw(page);
         }
-        let old = versions.replace_head(Version { born, frame, home, is_stored: false });
+        let old =
+            versions.replace_head(Version { born, frame, home, is_stored: false, weight: None });
         let (old_born, was_unused) = (old.born, matches!(old.home, Home::Unused { .. }));
         if keep(old_born) {
             if old.frame.is_some() {

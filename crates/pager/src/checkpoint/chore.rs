@@ -2,12 +2,13 @@
 //!
 //! Leaves of the page table have no page or patch block in common, so any thread can write any one's
 //! pages. A commit that would otherwise wait for the checkpoint does some, and so does a second thread
-//! where pages must be sealed.
+//! if the caller is waiting for all of it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicUsize};
 
+use super::progress::Progress;
 use super::slot_writer::SlotWriter;
 use super::table_leaf::{TableLeafWriter, Update};
 use super::{Job, Manner};
@@ -19,7 +20,7 @@ use crate::{Error, PageId, Result, Seq};
 /// A written page can leave the pool only once it is entered in the table, so that is not put off long.
 const PAGES_BETWEEN_UPDATES: usize = 512;
 
-/// Fewer pages are sealed in about the time that a thread takes to get going.
+/// Fewer pages are written in about the time that a thread takes to get going.
 const LEAST_PAGES_FOR_TWO: usize = 512;
 
 /// Some leaves of the page table whose pages are to be written.
@@ -47,20 +48,25 @@ impl Chore {
 
     fn is_worth_two_threads(&self) -> bool {
         self.job.manner == Manner::Awaited
-            && self.job.commit.cache.geometry().is_encrypted()
+            && (self.job.commit.cache.geometry().is_encrypted() || !self.job.may_be_refused())
             && self.leaves.iter().map(|(_, pages)| pages.len()).sum::<usize>()
                 >= LEAST_PAGES_FOR_TWO
     }
 
     /// Takes leaves while it is to `go_on`, and finishes every one that it takes.
-    fn work(&self, out: &mut SlotWriter<'_>, go_on: impl Fn() -> bool) -> Result<()> {
+    fn work(
+        &self,
+        out: &mut SlotWriter<'_>,
+        progress: &Progress,
+        go_on: impl Fn() -> bool,
+    ) -> Result<()> {
         let (cache, uncharged, mut updates) = (&*self.job.commit.cache, Tally::new(), Vec::new());
         let mut buffers = Buffers::default();
         while let Some((leaf, pages)) = self.leaves.get(self.taken.fetch_add(1, Relaxed)) {
             cache.table().retain_leaf(*leaf)?;
             let writer = TableLeafWriter::new(&self.job, *leaf, &uncharged, &mut buffers)?;
             let update = writer.write(pages, out)?;
-            cache.space().room().repay(update.pages_written());
+            progress.add(pages.len());
             updates.push(update);
             if !go_on() {
                 break;
@@ -81,11 +87,11 @@ impl Chore {
         Ok(())
     }
 
-    fn work_in_two_threads(&self) -> Result<()> {
+    fn work_in_two_threads(&self, progress: &Progress) -> Result<()> {
         in_two_threads(|| {
             let mut out =
                 SlotWriter::beside_another(self.job.commit.cache.space(), self.job.manner);
-            self.work(&mut out, || true)
+            self.work(&mut out, progress, || true)
                 .inspect_err(|_| self.taken.store(self.leaves.len(), Relaxed))
         })
     }
@@ -93,18 +99,21 @@ impl Chore {
 
 /// Where a checkpoint posts its chore. Whoever works on that holds it shared.
 #[derive(Default)]
-pub(super) struct Board(RwLock<Option<Chore>>);
+pub(super) struct Board {
+    posted: RwLock<Option<Chore>>,
+    pub progress: Progress,
+}
 
 impl Board {
     /// Does `chore`, with whatever help comes. Returns by how much the number of patch blocks changes.
     pub(super) fn get_done(&self, chore: Chore, out: &mut SlotWriter<'_>) -> Result<i32> {
-        *self.0.write() = Some(chore);
+        *self.posted.write() = Some(chore);
         let outcome =
-            self.0.read().iter().try_for_each(|chore| match chore.is_worth_two_threads() {
-                true => chore.work_in_two_threads(),
-                false => chore.work(out, || true),
+            self.posted.read().iter().try_for_each(|chore| match chore.is_worth_two_threads() {
+                true => chore.work_in_two_threads(&self.progress),
+                false => chore.work(out, &self.progress, || true),
             });
-        let chore = self.0.write().take().expect("it was posted above");
+        let chore = self.posted.write().take().expect("it was posted above");
         outcome.and_then(|()| chore.job.commit.cache.disk().ensure_healthy())?;
         if chore.finished.into_inner() < chore.leaves.len() {
             return Err(Error::NeedsReopen { cause: "a thread panicked while writing".into() });
@@ -114,13 +123,13 @@ impl Board {
 
     /// Works on the chore while it is to `go_on`. Returns false if there was nothing to do.
     pub(super) fn help(&self, go_on: impl Fn() -> bool) -> bool {
-        let Some(posted) = self.0.try_read() else { return false };
+        let Some(posted) = self.posted.try_read() else { return false };
         let Some(chore) = posted.as_ref().filter(|chore| !chore.is_all_taken()) else {
             return false;
         };
         let cache = &chore.job.commit.cache;
         let _guard = cache.disk().fail_on_panic();
         let mut out = SlotWriter::beside_another(cache.space(), chore.job.manner);
-        cache.disk().or_fail(chore.work(&mut out, go_on)).is_ok()
+        cache.disk().or_fail(chore.work(&mut out, &self.progress, go_on)).is_ok()
     }
 }

@@ -23,6 +23,7 @@ mod chore;
 mod maps;
 mod pages;
 mod plan;
+mod progress;
 mod slot_writer;
 mod table_leaf;
 
@@ -49,6 +50,13 @@ pub(crate) struct Job {
     pub log: LogPlan,
     pub relocation: Relocation,
     pub manner: Manner,
+}
+
+impl Job {
+    /// Whether it is for a commit that has not returned, and for which no room was kept.
+    fn may_be_refused(&self) -> bool {
+        matches!(self.log, LogPlan::Continue { must_keep_reserve: true, .. })
+    }
 }
 
 /// How a checkpoint shares the machine.
@@ -161,6 +169,16 @@ impl Checkpointer {
         Ok(())
     }
 
+    /// Notes that the checkpoint which begins now has so many changed `pages`.
+    pub(crate) fn expect(&self, pages: u64) {
+        self.board.progress.begin(pages);
+    }
+
+    /// How many of its pages the running checkpoint has placed, from 0 to 1; `None` if none is running.
+    pub(crate) fn progress(&self) -> Option<f64> {
+        self.board.progress.share()
+    }
+
     /// Writes pages for the running checkpoint while it is to `go_on`. Returns false if there were none.
     pub(crate) fn help(&self, go_on: impl Fn() -> bool) -> bool {
         self.board.help(go_on)
@@ -210,7 +228,7 @@ impl Checkpointer {
         space.free_map().end_checkpoint(&pinned, next.generation)?;
         self.finished.lock().clone_from(&next);
         (last.superblock, last.commit) = (next, job.commit.seq);
-        space.room().owe(0, false);
+        self.board.progress.end();
         cache.disk().tally().add(Counter::Checkpoints, 1);
         Ok(())
     }

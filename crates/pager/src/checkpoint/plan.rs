@@ -5,7 +5,7 @@
 //!
 //! A leaf may have one block for every [`PAGES_FOR_A_BLOCK`] of its pages. To stay within that, the
 //! live patches of the emptiest blocks are *carried* into the new ones. If that is not enough, the
-//! changed pages with the largest patches are written whole.
+//! changed pages with the largest patches are written whole. Both wait while the disk is full.
 
 use std::cmp::Reverse;
 
@@ -24,22 +24,25 @@ pub(super) struct Situation {
     pub fresh: Vec<OwnedPatch>,
     /// The blocks that unchanged pages still need, emptiest first.
     pub old_blocks: Vec<Slot>,
+    /// There is no room for more than the fresh patches.
+    pub is_tight: bool,
 }
 
 /// The new blocks. A changed page whose patch is in none of them is written whole.
 pub(super) type Blocks = Vec<Vec<OwnedPatch>>;
 
 /// `live_patches` reads an old block. The plan takes fewer slots than writing the changed pages whole
-/// would, which is what a commit made room for.
+/// would.
 pub(super) fn plan(
     situation: Situation,
     mut live_patches: impl FnMut(Slot) -> Option<Vec<OwnedPatch>>,
 ) -> Blocks {
-    let Situation { page_size, live_pages, mut fresh, old_blocks } = situation;
+    let Situation { page_size, live_pages, mut fresh, old_blocks, is_tight } = situation;
     let capacity = PatchBlock::capacity(page_size);
     // Packing leaves a little of each block unused.
     let blocks_for = |bytes: usize| bytes.div_ceil(capacity * 31 / 32);
-    let (most, mut kept) = (live_pages / PAGES_FOR_A_BLOCK, old_blocks.len());
+    let most = if is_tight { usize::MAX } else { live_pages / PAGES_FOR_A_BLOCK };
+    let mut kept = old_blocks.len();
     let (mut bytes, mut carried) = (size_of_all(&fresh), Vec::new());
 
     for slot in old_blocks {

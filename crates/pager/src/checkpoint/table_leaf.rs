@@ -7,16 +7,17 @@ use super::slot_writer::SlotWriter;
 use super::{Job, Manner};
 use crate::cache::{Cache, Home};
 use crate::counters::Tally;
-use crate::format::{Entry, Format, Location, PatchBlock, StoredPatch};
+use crate::format::{Entry, Location, PatchBlock, StoredPatch};
 use crate::ids::Slot;
-use crate::page_file::{Buffers, Changed, Patch};
+use crate::page_file::{Buffers, Changed, Patch, Thrift};
 use crate::pool::Prefetch;
+use crate::weight::Weight;
 use crate::{Counter, PageId, Place, Result, Seq};
 
 /// What a leaf is to say once its pages are written.
 #[derive(Default)]
 pub(super) struct Update {
-    entries: Vec<(PageId, Entry)>,
+    entries: Vec<(PageId, (Entry, Weight))>,
     /// Unchanged pages whose patches are now in another block.
     carried: Vec<(PageId, Slot)>,
     new_blocks: Vec<Slot>,
@@ -28,17 +29,12 @@ impl Update {
         self.entries.len()
     }
 
-    /// Not counting those that were freed, for which no slot was kept.
-    pub(super) fn pages_written(&self) -> u64 {
-        self.entries.iter().filter(|(_, entry)| entry.location().is_some()).count() as u64
-    }
-
     /// Returns by how much the number of patch blocks changes.
     pub(super) fn apply(self, cache: &Cache, since: Seq, seq: Seq) -> Result<i32> {
         let table = cache.table();
-        self.entries
-            .into_iter()
-            .try_for_each(|(page, entry)| table.set_stored(page, since, seq, entry))?;
+        self.entries.into_iter().try_for_each(|(page, stored)| {
+            table.set_stored(page, since, seq, stored, cache.pool())
+        })?;
         self.carried
             .into_iter()
             .try_for_each(|(page, block)| table.move_patch(page, since, block))?;
@@ -95,10 +91,34 @@ impl<'a> TableLeafWriter<'a> {
     }
 
     pub(super) fn write(mut self, changed: &[PageId], out: &mut SlotWriter<'_>) -> Result<Update> {
-        // A patch block for one page would save nothing.
-        let may_patch = changed.len() > 1 && self.has_room_for_patches()?;
+        let (commit, room) = (&self.job.commit, self.cache.space().room());
+        let (pages, load) =
+            self.cache.table().load(self.leaf, changed, commit.seq, self.cache.pool());
+        // Commits have kept room for their load. Any more is borrowed, as long as the disk has it.
+        let kept = load.slots(pages, 1);
+        let is_tight =
+            !self.job.may_be_refused() && !room.borrow(pages - kept, commit.summary.page_limit)?;
+        let thrift = match is_tight {
+            true => Some(Thrift::Tight),
+            // A patch block for one page would save nothing.
+            false => (changed.len() > 1 && self.has_room_for_patches()?).then_some(Thrift::Usual),
+        };
+        self.write_pages(changed, thrift, out)?;
+        room.repay(if is_tight { kept } else { pages });
+        let unused = self.users.iter().filter(|&&(_, users)| users == 0);
+        self.update.dead_blocks.extend(unused.map(|&(block, _)| block));
+        Ok(self.update)
+    }
+
+    /// Without a `thrift` they are all written whole.
+    fn write_pages(
+        &mut self,
+        changed: &[PageId],
+        thrift: Option<Thrift>,
+        out: &mut SlotWriter<'_>,
+    ) -> Result<()> {
         let (mut fresh, mut patched, mut whole) = (Vec::new(), BTreeMap::new(), Vec::new());
-        if may_patch {
+        if thrift.is_some() {
             self.fetch_for_patches(changed);
         }
         for &page in changed {
@@ -106,8 +126,12 @@ impl<'a> TableLeafWriter<'a> {
             self.leave_old_block(index);
             let stored = self.stored[usize::from(index)].location();
             let patchable =
-                stored.filter(|_| may_patch && !self.job.relocation.pages.contains(&page));
-            match patchable.map(|stored| self.patch(page, stored)).transpose()?.flatten() {
+                stored.zip(thrift).filter(|_| !self.job.relocation.pages.contains(&page));
+            match patchable
+                .map(|(stored, thrift)| self.patch(page, stored, thrift))
+                .transpose()?
+                .flatten()
+            {
                 Some(Patch { over, bytes, spent }) => {
                     let hash = over.hash.with_patch(&bytes, self.cache.disk());
                     patched.insert(index, (page, Location { hash, ..over }));
@@ -117,25 +141,23 @@ impl<'a> TableLeafWriter<'a> {
             }
         }
 
-        for patches in self.plan(fresh) {
+        for patches in self.plan(fresh, thrift == Some(Thrift::Tight)) {
             let block = self.write_block(&patches, out)?;
-            for StoredPatch { index, .. } in patches {
+            for StoredPatch { index, bytes, .. } in patches {
                 match patched.remove(&index) {
                     Some((page, location)) => {
                         self.cache.disk().tally().add(Counter::PatchesWritten, 1);
+                        let entry = Entry::At(Location { patch: Some(block), ..location });
                         self.update
                             .entries
-                            .push((page, Entry::At(Location { patch: Some(block), ..location })));
+                            .push((page, (entry, self.cache.file().weight_with(&bytes))));
                     }
                     None => self.note_carried(index, block),
                 }
             }
         }
         whole.extend(patched.into_values().map(|(page, _)| page));
-        self.write_whole(&whole, out)?;
-        let unused = self.users.iter().filter(|&&(_, users)| users == 0);
-        self.update.dead_blocks.extend(unused.map(|&(block, _)| block));
-        Ok(self.update)
+        self.write_whole(&whole, out)
     }
 
     /// Reads the old patches of the `changed` pages, and starts to fetch what else their new ones need.
@@ -160,7 +182,7 @@ impl<'a> TableLeafWriter<'a> {
 
     /// A new block frees no old one, so on a full disk it would use up the reserve.
     fn has_room_for_patches(&self) -> Result<bool> {
-        if self.cache.geometry().format() == Format::One || self.live_pages == 0 {
+        if !self.cache.file().has_patches() || self.live_pages == 0 {
             return Ok(false);
         }
         let space = self.cache.space();
@@ -174,7 +196,7 @@ impl<'a> TableLeafWriter<'a> {
     }
 
     /// The patch that would store the page over the base at `stored`, if one is worthwhile.
-    fn patch(&mut self, page: PageId, stored: Location) -> Result<Option<Patch>> {
+    fn patch(&mut self, page: PageId, stored: Location, thrift: Thrift) -> Result<Option<Patch>> {
         let (cache, seq) = (self.cache, self.job.commit.seq);
         let (home, trail) = cache.table().home_and_trail(page, seq, stored, cache.pool())?;
         match home {
@@ -184,7 +206,7 @@ impl<'a> TableLeafWriter<'a> {
             Home::Memory { .. } | Home::Patched(_) => {
                 let bytes = &cache.read(page, seq, Prefetch::Nothing, self.tally)?;
                 let changed = Changed { page, stored, bytes, trail };
-                Ok(cache.file().patch_for_base(changed, self.buffers))
+                Ok(cache.file().patch_for_base(changed, thrift, self.buffers))
             }
         }
     }
@@ -207,21 +229,22 @@ impl<'a> TableLeafWriter<'a> {
                     )
                 }
             };
-            self.update.entries.push((page, entry));
+            self.update.entries.push((page, (entry, cache.file().weight_with(&[]))));
             out.flush_if_full()?;
         }
         slots.for_each(|slot| cache.space().free_map().release(slot));
         Ok(())
     }
 
-    fn plan(&mut self, fresh: Vec<OwnedPatch>) -> Blocks {
+    fn plan(&mut self, fresh: Vec<OwnedPatch>, is_tight: bool) -> Blocks {
         let page_size = self.cache.geometry().page_size();
         let live = self.users.iter().copied().filter(|&(_, users)| users > 0);
         let (moving, mut staying): (Vec<_>, Vec<_>) =
             live.partition(|(block, _)| self.job.relocation.patch_blocks.contains_key(block));
         staying.sort_by_key(|&(_, users)| users);
         let old_blocks = staying.into_iter().map(|(block, _)| block).collect();
-        let situation = Situation { page_size, live_pages: self.live_pages, fresh, old_blocks };
+        let situation =
+            Situation { page_size, live_pages: self.live_pages, fresh, old_blocks, is_tight };
         let mut blocks = plan(situation, |block| self.live_patches(block));
         let moving = moving.into_iter().filter_map(|(block, _)| self.live_patches(block));
         blocks.append(&mut pack(moving.flatten().collect(), page_size));

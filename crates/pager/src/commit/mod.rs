@@ -184,14 +184,20 @@ impl Committer {
         let dirty = txn.newly_dirty() + self.handover.lock().dirty;
         let cap = self.settings.log_cap(self.data_bytes(dirty.written()));
         let reserved = self.log.lock().reserve(record, cap);
-        let room = self.cache.space().room();
-        let slots = room.slots_with_freed(dirty.written(), dirty.all(), txn.page_limit());
+        let slots = self.least_slots(dirty, txn.page_limit());
         let outcome =
-            reserved.and_then(|()| room.make_room_for_checkpoint(slots, txn.page_limit()));
+            reserved.and_then(|()| self.cache.space().room().keep(slots, txn.page_limit()));
         if outcome.as_ref().is_err_and(|error| error.is_out_of_room()) {
             self.log.lock().give_up_spare();
         }
         outcome
+    }
+
+    /// The slots with which a checkpoint of the `dirty` pages can make do.
+    fn least_slots(&self, dirty: Dirty, page_limit: u32) -> u64 {
+        let room = self.cache.space().room();
+        dirty.least_slots(room.table_leaves(dirty.written(), page_limit))
+            + room.slots_for_maps(dirty.all(), page_limit)
     }
 
     /// Commits by logging a record for which room was made.
@@ -212,7 +218,7 @@ impl Committer {
         if pressure >= 1.0 {
             self.start_checkpoint(&mut handover)?;
         } else if handover.running.is_some() {
-            keep_pace(&self.checkpointer, self.cache.space().room(), pressure, added);
+            keep_pace(&self.checkpointer, pressure, added);
         }
         drop(handover);
         // This lets the next writer in, before the sync.
@@ -343,6 +349,7 @@ impl Committer {
 
     /// Waits until every commit so far is visible, and no checkpoint is running.
     fn settle(&self, handover: &mut Handover) -> Result<()> {
+        self.checkpointer.help(|| true);
         handover.finish_checkpoint();
         self.wait_until_all_are_visible()?;
         self.cache.disk().ensure_healthy()
@@ -359,13 +366,17 @@ impl Committer {
 
     /// How near the next checkpoint is: at 1 it is due.
     fn pressure(&self, handover: &Handover) -> f64 {
-        let (stored, dirty) =
-            (self.data_bytes(0), self.cache.geometry().bytes(handover.dirty.all()));
+        let (stored, geometry) = (self.data_bytes(0), self.cache.geometry());
+        let dirty = geometry.bytes(handover.dirty.all());
+        let counted = match self.settings.dirty_bytes {
+            Some(_) => dirty,
+            None => geometry.bytes(handover.dirty.likely_slots()),
+        };
         let share =
             |bytes: u64, cap: u64| if bytes >= cap { 1.0 } else { bytes as f64 / cap as f64 };
         let of_log = share(self.log.lock().grown(), self.settings.log_cap(stored + dirty));
         of_log
-            .max(share(dirty, self.settings.dirty_cap(stored)))
+            .max(share(counted, self.settings.dirty_cap(stored)))
             .max(self.cache.kept_patches().pressure())
     }
 
@@ -376,7 +387,8 @@ impl Committer {
         self.cache.kept_patches().begin_checkpoint();
         let (room, dirty) = (self.cache.space().room(), std::mem::take(&mut handover.dirty));
         let page_limit = handover.latest.summary.page_limit;
-        room.owe(room.slots_with_freed(dirty.written(), dirty.all(), page_limit), is_promised);
+        room.begin_checkpoint(self.least_slots(dirty, page_limit), is_promised);
+        self.checkpointer.expect(dirty.all());
         self.log.lock().begin_checkpoint()
     }
 

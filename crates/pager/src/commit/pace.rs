@@ -7,7 +7,6 @@
 use std::time::{Duration, Instant};
 
 use crate::checkpoint::Checkpointer;
-use crate::space::Room;
 use crate::sync::{has_come, thread};
 
 /// A writer may be this far ahead, and is kept this far from the end while the checkpoint syncs.
@@ -20,9 +19,10 @@ const NAP: Duration = Duration::from_micros(500);
 
 /// Waits while the running checkpoint lags. The next is due at a `pressure` of 1, and the commit that has
 /// just been made `added` so much.
-pub(super) fn keep_pace(checkpointer: &Checkpointer, room: &Room, pressure: f64, added: f64) {
-    let lags =
-        || pressure > MARGIN + (1.0 - 2.0 * MARGIN) * room.progress().unwrap_or(f64::INFINITY);
+pub(super) fn keep_pace(checkpointer: &Checkpointer, pressure: f64, added: f64) {
+    let lags = || {
+        pressure > MARGIN + (1.0 - 2.0 * MARGIN) * checkpointer.progress().unwrap_or(f64::INFINITY)
+    };
     if !lags() {
         return;
     }

@@ -31,7 +31,7 @@ impl StoredPatch<&[u8]> {
 
 impl<B: AsRef<[u8]>> StoredPatch<B> {
     /// The index, `spent`, the length, and the base's checksum.
-    const HEADER: usize = 14;
+    pub(crate) const HEADER: usize = 14;
 
     /// What it takes of a block.
     pub(crate) fn size(&self) -> usize {

@@ -6,6 +6,7 @@ use super::{Frame, Sparse};
 use crate::ids::{PageId, Seq};
 use crate::sync::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 use crate::trail::Trail;
+use crate::weight::Weight;
 
 const MAX_HEAT: u8 = 3;
 
@@ -22,7 +23,7 @@ impl Labels {
     }
 }
 
-/// What a frame holds. All but the heat and the trail is written before the frame is published.
+/// What a frame holds. All but the heat, the trail and the weight is written before the frame is published.
 #[derive(Default)]
 #[repr(align(32))]
 pub(crate) struct Label {
@@ -33,6 +34,8 @@ pub(crate) struct Label {
     trail: AtomicU64,
     page: AtomicU32,
     heat: AtomicU8,
+    /// It grows under the latch while the version is new, and is set under the page's lock otherwise.
+    weight: AtomicU8,
     /// The version also has a slot, which a change in place must give up.
     is_on_disk: AtomicBool,
 }
@@ -61,6 +64,16 @@ impl Label {
         self.trail.store(trail.0, Relaxed);
     }
 
+    #[inline]
+    pub(crate) fn weight(&self) -> Weight {
+        Weight(self.weight.load(Relaxed))
+    }
+
+    #[inline]
+    pub(crate) fn set_weight(&self, weight: Weight) {
+        self.weight.store(weight.0, Relaxed);
+    }
+
     pub(crate) fn page(&self) -> Option<PageId> {
         PageId::new(self.page.load(Relaxed))
     }
@@ -73,6 +86,7 @@ impl Label {
     pub(super) fn assign(&self, page: PageId, born: Seq, is_on_disk: bool) {
         self.born.store(born.0, Relaxed);
         self.set_trail(Trail::LOST);
+        self.set_weight(Weight::WHOLE);
         self.page.store(page.get(), Relaxed);
         self.is_on_disk.store(is_on_disk, Relaxed);
         self.heat.store(u8::from(!is_on_disk), Relaxed);

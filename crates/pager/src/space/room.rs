@@ -17,18 +17,18 @@ pub(crate) struct Room {
     disk: Arc<Disk>,
     geometry: Geometry,
     free_map: Arc<Mutex<FreeMap>>,
-    /// The slots that the checkpoint being written has yet to take.
+    /// The slots that the checkpoint being written may yet take.
     owed: AtomicU64,
-    /// What that was when it began, or 0 once it has ended.
-    owed_at_first: AtomicU64,
     /// Whether that checkpoint's commits have returned, so that it must not fail for want of room.
     is_promised: AtomicBool,
+    /// The slots that are kept for the checkpoint after it.
+    kept: AtomicU64,
 }
 
 impl Room {
     pub(super) fn new(disk: Arc<Disk>, geometry: Geometry, free_map: Arc<Mutex<FreeMap>>) -> Self {
-        let (owed, owed_at_first, is_promised) = Default::default();
-        Self { disk, geometry, free_map, owed, owed_at_first, is_promised }
+        let (owed, is_promised, kept) = Default::default();
+        Self { disk, geometry, free_map, owed, is_promised, kept }
     }
 
     /// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk. It may
@@ -43,26 +43,38 @@ impl Room {
     /// The slots that a checkpoint of so many pages needs: theirs, those of the leaves of the page
     /// table, and a generous share for the pages above those and for the free map.
     pub(crate) fn slots_for(&self, pages: u64, page_limit: u32) -> u64 {
-        self.slots_with_freed(pages, pages, page_limit)
+        pages + self.slots_for_maps(pages, page_limit)
     }
 
-    /// The same if the pages that are freed too make `changed` in all. Those change only the page table.
-    pub(crate) fn slots_with_freed(&self, written: u64, changed: u64, page_limit: u32) -> u64 {
-        let table_leaves = u64::from(page_limit / self.geometry.fanout()) + 1;
-        written + changed.min(table_leaves) * 9 / 8 + 4
+    /// The part of that which is not for the pages. Freed pages count too.
+    pub(crate) fn slots_for_maps(&self, changed: u64, page_limit: u32) -> u64 {
+        self.table_leaves(changed, page_limit) * 9 / 8 + 4
     }
 
-    /// Notes that the checkpoint which begins now will take `slots`.
-    pub(crate) fn owe(&self, slots: u64, is_promised: bool) {
+    /// The most leaves of the page table that so many pages lie in.
+    pub(crate) fn table_leaves(&self, pages: u64, page_limit: u32) -> u64 {
+        pages.min(u64::from(page_limit / self.geometry.fanout()) + 1)
+    }
+
+    /// Notes that the checkpoint which begins now may take `slots`, in place of those that were kept for it.
+    pub(crate) fn begin_checkpoint(&self, slots: u64, is_promised: bool) {
         self.is_promised.store(is_promised, Relaxed);
         self.owed.store(slots, Relaxed);
-        self.owed_at_first.store(slots, Relaxed);
+        self.kept.store(0, Relaxed);
     }
 
-    /// How many of its pages the running checkpoint has placed, from 0 to 1; `None` if none is running.
-    pub(crate) fn progress(&self) -> Option<f64> {
-        let at_first = Some(self.owed_at_first.load(Relaxed)).filter(|&slots| slots > 0)?;
-        Some(1.0 - self.owed.load(Relaxed) as f64 / at_first as f64)
+    /// Lets the running checkpoint take `slots` more, unless that leaves too few for the next and the reserve.
+    pub(crate) fn borrow(&self, slots: u64, page_limit: u32) -> Result<bool> {
+        if slots == 0 {
+            return Ok(true);
+        }
+        // Of this and a commit that makes room at the same time, one sees what the other has added.
+        self.owed.fetch_add(slots, Relaxed);
+        let has_room = was_there_room(self.make_room_for_checkpoints(0, Some(page_limit)))?;
+        if !has_room {
+            self.repay(slots);
+        }
+        Ok(has_room)
     }
 
     /// Notes that the checkpoint being written has taken `slots`, or will not need them.
@@ -80,14 +92,34 @@ impl Room {
         self.disk.grow_to(size)
     }
 
-    /// Makes sure of room for the running checkpoint, for one of `slots` after it, and for the reserve.
-    pub(crate) fn make_room_for_checkpoint(&self, slots: u64, page_limit: u32) -> Result<()> {
-        let step = self.geometry.bytes(slots) / 2;
-        let slots = slots + self.owed.load(Relaxed);
+    /// Whether the file can take a slot that no checkpoint needs.
+    pub(crate) fn has_slot_to_spare(&self) -> Result<bool> {
+        was_there_room(self.make_room_for_checkpoints(1, None))
+    }
+
+    /// Keeps all the room that there is for the next checkpoint, whose needs are not known yet.
+    pub(crate) fn keep_all(&self) -> Result<()> {
+        self.free_slots().map(|slots| self.kept.store(slots, Relaxed))
+    }
+
+    /// Makes sure of `slots` for the next checkpoint, beside the running one's and the reserve.
+    pub(crate) fn keep(&self, slots: u64, page_limit: u32) -> Result<()> {
+        let before = self.kept.swap(slots, Relaxed);
+        self.make_room_for_checkpoints(0, Some(page_limit))
+            .inspect_err(|_| self.kept.store(before, Relaxed))
+    }
+
+    /// Makes sure of room for the running checkpoint, the next and `more` slots. Given the page limit, it
+    /// adds the reserve.
+    fn make_room_for_checkpoints(&self, more: u64, page_limit: Option<u32>) -> Result<()> {
         let free_map = self.free_map.lock();
+        let kept = self.kept.load(Relaxed);
+        let slots = self.owed.load(Relaxed) + kept + more;
+        let used = free_map.stored_slots() + slots;
         let needed = free_map
-            .size_with_room(slots + self.reserve(free_map.stored_slots() + slots, page_limit));
+            .size_with_room(slots + page_limit.map_or(0, |limit| self.reserve(used, limit)));
         drop(free_map);
+        let step = self.geometry.bytes(kept) / 2;
         if needed <= self.disk.size() {
             return Ok(());
         }
@@ -138,5 +170,13 @@ impl Room {
 
     fn free_slots(&self) -> Result<u64> {
         self.free_map.lock().room(self.disk.size())
+    }
+}
+
+/// Turns a lack of room into an answer.
+fn was_there_room(outcome: Result<()>) -> Result<bool> {
+    match outcome {
+        Err(error) if error.is_out_of_room() => Ok(false),
+        outcome => outcome.map(|()| true),
     }
 }

@@ -37,7 +37,7 @@ pub(crate) fn has_come(moment: Instant) -> bool {
 /// Runs `work` here, and at the same time on another thread if one can be had.
 pub(crate) fn in_two_threads<E: Send>(work: impl Fn() -> Result<(), E> + Sync) -> Result<(), E> {
     thread::scope(|scope| {
-        let other = thread::Builder::new().name("latewood-seal".into()).spawn_scoped(scope, &work);
+        let other = thread::Builder::new().name("latewood-write".into()).spawn_scoped(scope, &work);
         let outcome = work();
         let joined = other.map_or(Ok(Ok(())), |other| other.join());
         outcome.and(joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))

@@ -6,6 +6,7 @@ use super::read_pages::{ensure_exists, next_unused};
 use crate::cache::{Commit, Contents, OldVersion, OldVersions, Superseded};
 use crate::format::{Feature, Features, Summary};
 use crate::pool::Frame;
+use crate::weight::Load;
 use crate::{Envelope, Error, PageId, Result, Seq};
 
 /// Pages that have changed since a checkpoint began. A transaction's share of either kind can be negative.
@@ -13,6 +14,8 @@ use crate::{Envelope, Error, PageId, Result, Seq};
 pub(crate) struct Dirty {
     written: i64,
     freed: i64,
+    /// That of those which are written, or more.
+    load: Load,
 }
 
 impl Dirty {
@@ -25,6 +28,22 @@ impl Dirty {
         (self.written + self.freed).max(0) as u64
     }
 
+    pub(crate) fn with_load(self, load: Load) -> Self {
+        Self { load, ..self }
+    }
+
+    /// The slots that they can make do with, if they lie in so many `leaves` of the page table.
+    pub(crate) fn least_slots(self, leaves: u64) -> u64 {
+        self.load.slots(self.written(), leaves)
+    }
+
+    /// About how many they take if there is room, when some light pages get new bases. A freed page counts too.
+    pub(crate) fn likely_slots(self) -> u64 {
+        let least = self.least_slots(0);
+        let spared = self.written() - least;
+        self.all().saturating_sub(spared) + (spared / 4).min(least * 2 / 3)
+    }
+
     fn of_kind(&mut self, is_unused: bool) -> &mut i64 {
         if is_unused { &mut self.freed } else { &mut self.written }
     }
@@ -34,7 +53,11 @@ impl std::ops::Add for Dirty {
     type Output = Self;
 
     fn add(self, more: Self) -> Self {
-        Self { written: self.written + more.written, freed: self.freed + more.freed }
+        Self {
+            written: self.written + more.written,
+            freed: self.freed + more.freed,
+            load: self.load + more.load,
+        }
     }
 }
 

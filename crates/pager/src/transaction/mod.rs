@@ -24,6 +24,7 @@ use crate::format::MAX_ROOT;
 use crate::platform::prefetch_item;
 use crate::pool::Prefetch;
 use crate::sync::{AtomicBool, AtomicU32, Latch, Mutex, PanicWatch, Pass};
+use crate::weight::Load;
 use crate::{
     Counter, Counts, Envelope, Error, Feature, Format, Memo, PageId, PageRef, Result, Seq,
 };
@@ -38,7 +39,10 @@ pub struct Transaction {
     changes: Mutex<Changes>,
     /// Copies from `changes`, for operations to read without its lock.
     floor: Seq,
+    checkpointed: Seq,
     page_limit: AtomicU32,
+    /// What its changes add to the next checkpoint's. A savepoint's rollback takes none back.
+    load: std::sync::atomic::AtomicU64,
     is_poisoned: AtomicBool,
     /// Whether it was poisoned as each open savepoint began.
     was_poisoned: Vec<bool>,
@@ -62,6 +66,8 @@ impl Transaction {
             changes: Mutex::new(Changes::new(Arc::clone(&previous), checkpointed)),
             latches: previous.cache.latches_for_transaction(),
             floor: previous.seq,
+            checkpointed,
+            load: 0.into(),
             page_limit: AtomicU32::new(previous.summary.page_limit),
             is_poisoned: AtomicBool::new(false),
             was_poisoned: Vec::new(),
@@ -224,7 +230,7 @@ impl Transaction {
 
     /// The pages that this transaction adds to the next checkpoint's work.
     pub(crate) fn newly_dirty(&self) -> Dirty {
-        self.changes.lock().state().newly_dirty
+        self.changes.lock().state().newly_dirty.with_load(Load(self.load.load(Relaxed)))
     }
 
     /// Turns the changes into a commit, which nothing can see yet. From here dropping undoes nothing.

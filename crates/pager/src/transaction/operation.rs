@@ -13,6 +13,7 @@ use crate::counters::Tally;
 use crate::platform::prefetch;
 use crate::pool::{Frame, Hazard};
 use crate::sync::{AtomicU32, ExclusiveLatch};
+use crate::weight::{Load, Weight};
 use crate::{Counter, Error, Memo, PageId, PageRef, Result, Seq, Trace};
 
 /// How many threads may be working on a tree.
@@ -36,6 +37,8 @@ pub struct Operation<'t> {
     latches_held: Cell<u32>,
     most_latches_held: Cell<u32>,
     has_changed: Cell<bool>,
+    /// What it has added to the next checkpoint's.
+    load: Cell<Load>,
 }
 
 impl<'t> Operation<'t> {
@@ -50,6 +53,7 @@ impl<'t> Operation<'t> {
             latches_held: Cell::new(0),
             most_latches_held: Cell::new(0),
             has_changed: Cell::new(false),
+            load: Cell::default(),
         }
     }
 
@@ -125,7 +129,13 @@ impl<'t> Operation<'t> {
         // Every new version is made under this lock, so the page stays unused until it has this one.
         let mut changes = self.txn.changes.lock();
         self.ensure_unused(page)?;
+        self.add_load(Weight::WHOLE.load());
         Ok(changes.supersede(page, Contents::Bytes(blank))?.expect("bytes have a frame"))
+    }
+
+    #[inline]
+    fn add_load(&self, load: Load) {
+        self.load.set(self.load.get() + load);
     }
 
     /// Gives a page up without reading it.
@@ -248,6 +258,9 @@ impl Drop for Operation<'_> {
             (Counter::MostLatchesHeld, self.most_latches_held.get().into()),
         ];
         Tally::add_to_all([&self.txn.tally, self.txn.cache().disk().tally()], amounts);
+        if let Load(load @ 1..) = self.load.get() {
+            self.txn.load.fetch_add(load, Relaxed);
+        }
         if self.txn.is_unwinding() {
             self.abandon();
         }
@@ -276,14 +289,15 @@ impl PageMut<'_> {
     /// The bytes, to change. The first call in a transaction or savepoint makes a new version.
     #[inline]
     pub fn bytes_mut(&mut self) -> Result<&mut [u8]> {
-        self.bytes_mut_tracing(|_| None)
+        self.bytes_mut_tracing(|| usize::MAX, |_| None)
     }
 
-    /// As [`bytes_mut`](Self::bytes_mut), for one change that `trace` may be asked to describe, given the
-    /// bytes as they are. The caller must then make just that change.
+    /// As [`bytes_mut`](Self::bytes_mut), for one change that the caller must then make. It may be asked by how
+    /// many bytes at most that makes the page's patch `grow`, and to `trace` it, given the bytes as they are.
     #[inline]
     pub fn bytes_mut_tracing(
         &mut self,
+        grow: impl FnOnce() -> usize,
         trace: impl FnOnce(&[u8]) -> Option<Trace>,
     ) -> Result<&mut [u8]> {
         if !self.is_writable {
@@ -292,6 +306,12 @@ impl PageMut<'_> {
         let pool = self.operation.txn.cache().pool();
         let label = pool.label(self.frame);
         label.set_trail(label.trail().then(|| trace(self)));
+        let before = label.weight();
+        if before.is_light() {
+            let after = before.plus(grow(), self.operation.txn.cache().geometry());
+            label.set_weight(after);
+            self.operation.add_load(Load(after.load().0 - before.load().0));
+        }
         // SAFETY: the version was born after every snapshot and savepoint, so only a holder of the
         // latch reads it, and the latch, which is ours alone, also keeps the frame (invariant 8).
         Ok(unsafe { pool.bytes(self.frame).as_mut() })
@@ -314,8 +334,12 @@ impl PageMut<'_> {
         let txn = self.operation.txn;
         let cache = txn.cache();
         let label = cache.pool().label(self.frame);
-        if label.born() <= txn.floor || label.is_on_disk() && !cache.unspill(self.page, txn.floor) {
+        let born = label.born();
+        if born <= txn.floor || label.is_on_disk() && !cache.unspill(self.page, txn.floor) {
             self.frame = self.make_version()?;
+            if born <= txn.checkpointed {
+                self.operation.add_load(cache.pool().label(self.frame).weight().load());
+            }
         }
         self.is_writable = true;
         self.operation.has_changed.set(true);

@@ -25,7 +25,7 @@ use latewood_pager::{PageId, PageRef, ReadPages};
 pub(crate) use joint::{Joint, Pointers};
 pub(crate) use links::{Group, Link, OverflowPages, Ring, Wiring, stray_link};
 pub use patch::PATCHER;
-pub(crate) use patch::trace_splice;
+pub(crate) use patch::{growth_by_splice, trace_splice};
 pub use search::SHORT_SCAN;
 pub(crate) use search::{common_prefix_len, compare};
 pub(crate) use unpack::{unpack, unpacked_len};

@@ -9,7 +9,9 @@ use super::latched::Latched;
 use crate::descriptor::Descriptor;
 use crate::error::{Result, damaged};
 use crate::finger::Finger;
-use crate::node::{self, Cell, Kind, Link, Node, NodeMut, stray_link, trace_splice};
+use crate::node::{
+    self, Cell, Kind, Link, Node, NodeMut, growth_by_splice, stray_link, trace_splice,
+};
 use crate::report::{Case, Report};
 use crate::rules::{PREFIX_LOSS, Rules};
 
@@ -198,8 +200,10 @@ impl<'o> Edit<'o> {
         new: impl ExactSizeIterator<Item = Cell<'c>> + Clone,
     ) -> Result<()> {
         self.note_written(page);
-        let bytes =
-            page.bytes_mut_tracing(|bytes| trace_splice(bytes, old.clone(), new.clone()))?;
+        let bytes = page.bytes_mut_tracing(
+            || growth_by_splice(old.len(), new.clone()),
+            |bytes| trace_splice(bytes, old.clone(), new.clone()),
+        )?;
         NodeMut(bytes).splice(old, new);
         Ok(())
     }

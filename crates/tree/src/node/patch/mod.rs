@@ -21,10 +21,20 @@ mod trace;
 use latewood_pager::Patcher;
 
 pub(crate) use self::trace::trace_splice;
-use super::{Node, common_prefix_len};
+use super::{CHILD_LEN, Cell, Node, common_prefix_len};
 
 /// What the pager needs to store nodes as patches.
 pub const PATCHER: Patcher = Patcher { make: make::make, amend: amend::amend, apply: apply::apply };
+
+/// The most bytes that a node's patch gains if so many cells are `removed`, and these `added` in their place.
+#[inline]
+pub(crate) fn growth_by_splice<'c>(removed: usize, added: impl Iterator<Item = Cell<'c>>) -> usize {
+    /// An edit has up to four numbers, of up to three bytes.
+    const NUMBERS: usize = 12;
+    let bytes =
+        |cell: Cell| cell.key.len() + cell.value.bytes.len() + cell.child.map_or(0, |_| CHILD_LEN);
+    usize::from(removed > 0) * NUMBERS / 2 + added.map(|cell| NUMBERS + bytes(cell)).sum::<usize>()
+}
 
 /// How much of a cell's body stays as it was, at either end.
 #[derive(Clone, Copy, Default)]

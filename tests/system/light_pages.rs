@@ -1,0 +1,145 @@
+//! A page that has changed a little is promised room for its patch, and not a whole slot. That is enough,
+//! whenever the disk fills.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use latewood::{Database, Durability, Options, Policy, Secret, Storage};
+use latewood_tests::disk::SimDisk;
+use latewood_tests::seeds::{bytes, for_each};
+
+use crate::api::write;
+use crate::space::{ROWS, put};
+
+const PAGES: u64 = 600;
+
+struct Rows {
+    model: BTreeMap<u64, Vec<u8>>,
+    keys: u64,
+    value_len: usize,
+    rng: Rng,
+}
+
+impl Rows {
+    /// Fills about [`PAGES`] leaves, and leaves the file with no room to spare.
+    fn load(db: &Database, policy: Policy, mut rng: Rng) -> Self {
+        let value_len = db.page_size() / [16, 64][rng.usize(..2)];
+        let keys = PAGES * (db.page_size() / (value_len + 10)) as u64;
+        let keys_loaded = (0..keys).filter(|key| key % 4 != 0);
+        let model = BTreeMap::from_iter(keys_loaded.map(|key| (key, bytes(key, value_len))));
+        write(db, |txn| {
+            txn.create_table(ROWS, policy)?;
+            let mut table = txn.open_table(ROWS)?;
+            let mut loader = table.bulk_load(0.85)?;
+            model.iter().try_for_each(|(&key, value)| loader.push(key, &value[..]))?;
+            loader.finish()
+        });
+        db.checkpoint().unwrap();
+        Self { model, keys, value_len, rng }
+    }
+
+    /// Commits twenty inserts, updates and removals at random.
+    fn change(&mut self, db: &Database) -> latewood::Result<()> {
+        let changes = Vec::from_iter((0..20).map(|_| {
+            let value = (self.rng.u8(..8) > 0).then(|| bytes(self.rng.u64(..), self.value_len));
+            (self.rng.u64(..self.keys), value)
+        }));
+        let txn = db.begin_write()?;
+        let mut table = txn.open_table(ROWS)?;
+        for (key, value) in &changes {
+            match value {
+                Some(value) => table.insert(*key, &value[..])?,
+                None => table.remove(*key)?,
+            };
+        }
+        drop(table);
+        txn.commit()?;
+        for (key, value) in changes {
+            self.model.remove(&key);
+            self.model.extend(value.map(|value| (key, value)));
+        }
+        Ok(())
+    }
+
+    fn assert_are_in(&self, db: &Database) {
+        db.check().unwrap();
+        let rows = db.begin_read().unwrap().open_table(ROWS).unwrap().into_range(..);
+        let rows = rows.map(Result::unwrap).map(|row| (row.key(), row.value().to_vec()));
+        assert!(rows.eq(self.model.clone()));
+    }
+}
+
+fn options(seed: u64) -> Options {
+    let options = Options::new().page_size([512, 1024, 4096][seed as usize % 3]);
+    if seed % 6 == 4 { options.secret(Secret::key(&[1; 32])) } else { options }
+}
+
+#[test]
+fn scattered_changes_keep_far_less_room_than_their_pages_would_take() {
+    let disk = SimDisk::empty(0);
+    let db = Options::new().create_in(disk.clone()).unwrap();
+    let mut rows = Rows::load(&db, Policy::default(), Rng::with_seed(0));
+    let (size, before) = (disk.size().unwrap(), db.counters());
+    (0..20).for_each(|_| rows.change(&db).unwrap());
+    let grown = disk.size().unwrap() - size;
+    db.checkpoint().unwrap();
+    let changed = (db.counters() - before).patches_written;
+    assert!(changed > 250 && grown < changed * 4096 * 2 / 3, "{grown} bytes for {changed} pages");
+}
+
+/// After some rounds, most of the changed pages would get new bases if there were room.
+#[test]
+fn that_room_is_enough_to_close_or_recover_with_any_cache() {
+    let presets = Vec::from_iter(Policy::presets());
+    for_each(0..12, |seed| {
+        let mut disk = SimDisk::empty(seed);
+        let roomy = options(seed).background_checkpoints(false);
+        let cramped = roomy.clone().cache_size(0);
+        let mut db = roomy.create_in(disk.clone()).unwrap();
+        let policy = presets[seed as usize % presets.len()];
+        let mut rows = Rows::load(&db, policy, Rng::with_seed(seed));
+        for _ in 0..8 {
+            (0..rows.rng.usize(10..50)).for_each(|_| rows.change(&db).unwrap());
+            let size = disk.size().unwrap();
+            disk.limit(size);
+            if rows.rng.bool() {
+                db.close().unwrap();
+            } else {
+                let mut volume = disk.volume();
+                volume.cut_power(&mut rows.rng);
+                disk = SimDisk::new(volume, seed);
+                disk.limit(size);
+            }
+            db = [&roomy, &cramped][rows.rng.usize(..2)].create_in(disk.clone()).unwrap();
+            disk.assert_no_breach();
+            disk.limit(u64::MAX);
+        }
+        rows.assert_are_in(&db);
+    });
+}
+
+/// No value changes its length, so no commit may be refused.
+#[test]
+fn checkpoints_in_the_background_leave_each_other_that_room() {
+    for_each(0..6, |seed| {
+        let (disk, page_size) = (SimDisk::empty(seed), [512, 1024, 4096][seed as usize % 3]);
+        let options = options(seed).dirty_limit(PAGES / 3 * page_size);
+        let options = options.cache_size([64 << 20, 0][seed as usize / 3 % 2]);
+        let db = options.create_in(disk.clone()).unwrap();
+        let mut rows = Rows::load(&db, Policy::default(), Rng::with_seed(seed));
+        let keys = Vec::from_iter(rows.model.keys().copied());
+        for round in 0..600 {
+            if round % 100 == 40 {
+                disk.limit(disk.size().unwrap());
+            } else if round % 100 == 0 {
+                disk.limit(u64::MAX);
+            }
+            let value = bytes(round, rows.value_len);
+            let some = [(); 8].map(|()| keys[rows.rng.usize(..keys.len())]);
+            put(&db, some, &value, Durability::Buffered).unwrap();
+            rows.model.extend(some.map(|key| (key, value.clone())));
+        }
+        db.close().unwrap();
+        rows.assert_are_in(&options.create_in(disk).unwrap());
+    });
+}
