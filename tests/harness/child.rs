@@ -28,7 +28,12 @@ pub fn run_alone(test: impl FnOnce(&Path)) {
         return test(&path);
     }
     let folder = tempfile::tempdir().expect("there is a folder for temporary files");
-    let output = command(&folder.path().join("alone.lw")).output().expect("the test can run");
+    run_on(&folder.path().join("alone.lw"));
+}
+
+/// Runs the current test alone, to work on `file`. It must pass.
+pub fn run_on(file: &Path) {
+    let output = command(file).output().expect("the test can run");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"));
 }

@@ -66,6 +66,38 @@ fn a_run_of_large_values_ten_times_the_pool_stays_within_it() {
 
 #[test]
 #[cfg_attr(qemu, ignore = "it would measure the emulator's memory")]
+fn a_reader_of_a_live_log_keeps_to_its_cache_and_that_log() {
+    const CACHE: u64 = 1 << 20;
+    const LOADED: u64 = 200_000;
+    const LOGGED: u64 = 20_000;
+    let key = |nth: u64| nth.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    if let Some(path) = child::file() {
+        let before = peak_resident_bytes();
+        let db = Options::new().read_only(true).cache_size(CACHE as usize).open(path).unwrap();
+        let rows = db.begin_read().unwrap().open_table(ROWS).unwrap();
+        for nth in (0..LOADED + LOGGED).step_by(7) {
+            assert!(rows.get(key(nth)).unwrap().unwrap().value() == [u8::from(nth >= LOADED); 150]);
+        }
+        let (grown, log) = (peak_resident_bytes() - before, LOGGED * 170);
+        return assert!(grown < CACHE + log + BESIDE_THE_POOL, "the process grew by {grown} bytes");
+    }
+    for is_first_format in [false, true] {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, options) = (folder.path().join("live.lw"), Options::new().dirty_limit(1 << 40));
+        let db = options.first_format(is_first_format).create(&path).unwrap();
+        put(&db, (0..LOADED).map(key), &[0; 150], Durability::Synced).unwrap();
+        let checkpoints = db.counters().checkpoints;
+        for first in (LOADED..LOADED + LOGGED).step_by(500) {
+            put(&db, (first..first + 500).map(key), &[1; 150], Durability::Buffered).unwrap();
+        }
+        assert_eq!(db.counters().checkpoints, checkpoints);
+        child::run_on(&path);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+    }
+}
+
+#[test]
+#[cfg_attr(qemu, ignore = "it would measure the emulator's memory")]
 fn decompressed_values_take_only_what_pages_leave_of_the_cache() {
     const CACHE: u64 = 32 << 20;
     const PACKED: latewood::TableDef<u64, &[u8]> = latewood::TableDef::new("packed");

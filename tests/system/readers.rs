@@ -1,4 +1,4 @@
-//! Any pattern of read-only snapshots, checkpoints and reopenings reaches a plateau.
+//! Read-only handles beside a writer. Any pattern of snapshots, checkpoints and reopenings reaches a plateau.
 // Elsewhere readers and a writer refuse each other.
 #![cfg(any(target_os = "linux", windows))]
 
@@ -6,9 +6,10 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
-use latewood::{Database, Durability, Options, ReadTable};
+use latewood::{Database, Durability, Options, ReadTable, Secret};
 use latewood_tests::seeds::for_each;
 
+use crate::api::write;
 use crate::space::{ROWS, put};
 
 const COUNT: u64 = 1000;
@@ -92,5 +93,49 @@ fn snapshots_that_always_overlap_among_reopenings_cost_one_old_copy_each() {
             assert!(size(&path) < bound, "{} from {loaded} in round {round}", size(&path));
         }
         readers.into_iter().for_each(Reader::verify);
+    });
+}
+
+/// The log changes far more pages than a reader keeps track of, so it makes checkpoints of its own.
+#[test]
+fn a_reader_with_little_memory_keeps_its_snapshots_whole_and_the_file_as_it_is() {
+    for_each(0..8, |seed| {
+        let (folder, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
+        let (path, page_size) = (folder.path().join("live.lw"), [512, 1024][seed as usize % 2]);
+        let options = Options::new().page_size(page_size).first_format(seed % 4 == 2);
+        let options = if seed % 4 == 3 { options.secret(Secret::key(&[1; 32])) } else { options };
+        let options = options.background_checkpoints(false);
+        let db = options.clone().dirty_limit(1 << 40).log_limit(1 << 20).create(&path).unwrap();
+        put(&db, (0..20_000).step_by(2), &[0; 20], Durability::Synced).unwrap();
+        db.checkpoint().unwrap();
+
+        let options = options.read_only(true).cache_size(0).dirty_limit(100 * page_size as u64);
+        #[allow(unsafe_code, reason = "mapped reads are under test")]
+        // SAFETY: only latewood touches the file.
+        let reader = unsafe { options.mapped_reads(seed % 8 >= 4) }.open(&path).unwrap();
+        let mut snapshots = Vec::new();
+        for round in 1..8 {
+            for _ in 0..10 {
+                let (keys, start) = ([(); 50].map(|()| rng.u64(..20_000)), rng.u64(..20_000));
+                put(&db, keys, &vec![round; [20, 20, 700][rng.usize(..3)]], Durability::Buffered)
+                    .unwrap();
+                write(&db, |txn| txn.open_table(ROWS)?.remove_range(start..start + 50));
+            }
+            let file = std::fs::read(&path).unwrap();
+            snapshots
+                .push([&db, &reader].map(|db| db.begin_read().unwrap().open_table(ROWS).unwrap()));
+            assert!(std::fs::read(&path).unwrap() == file);
+            if rng.bool() {
+                drop(snapshots.swap_remove(rng.usize(..snapshots.len())));
+            }
+        }
+        assert!(reader.counters().bytes_written > 0);
+        reader.check().unwrap();
+        for tables in snapshots {
+            let [written, read] = tables.map(|rows| {
+                rows.into_range(..).map(Result::unwrap).map(|row| (row.key(), row.value().to_vec()))
+            });
+            assert!(read.eq(written));
+        }
     });
 }

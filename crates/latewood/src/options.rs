@@ -88,23 +88,26 @@ impl Options {
         self
     }
 
-    /// How many bytes of pages may change between checkpoints; by default a seventh of the data, and
-    /// at least 8 MiB. Each changed page needs a spare place in the file, so a higher limit trades a
-    /// larger file for fewer writes.
+    /// How many bytes of pages may change between checkpoints. The file keeps room for them, so a higher limit
+    /// trades a larger file for fewer writes.
+    ///
+    /// By default the limit is on that room instead: a seventh of the data, and at least 8 MiB. A page that has
+    /// changed a little takes only a fraction of its size.
     pub fn dirty_limit(mut self, bytes: u64) -> Self {
         self.settings.dirty_bytes = Some(bytes);
         self
     }
 
     /// Whether checkpoints run on a thread of their own, as they do by default where there are threads. If not, no thread is
-    /// ever started: the commit that makes a checkpoint due waits for it, a large one is encrypted by one thread,
+    /// ever started: the commit that makes a checkpoint due waits for it, no checkpoint is shared between two threads,
     /// and a growing cache waits for its memory.
     pub fn background_checkpoints(mut self, enabled: bool) -> Self {
         self.settings.background_checkpoints = enabled;
         self
     }
 
-    /// Opens for reading only: nothing is created or written, not even after a crash.
+    /// Opens for reading only: the database is neither created nor written, not even after a crash. Pages that
+    /// its log changes go to a private temporary file if the cache cannot hold them, or else stay in memory.
     ///
     /// On Linux and Windows another process may be writing meanwhile, and each snapshot has every commit
     /// that was acknowledged before it began. Elsewhere readers and a writer refuse each other with

@@ -23,7 +23,7 @@ use crate::{Counter, Error, PageId, Patcher, Place, Result, Settings, Validator}
 
 const MOST_BLOCK_BYTES: usize = 256 << 10;
 
-/// How a version differs from something in the file.
+/// How a version differs from a base in the file.
 #[derive(Clone)]
 pub(crate) struct Patch {
     pub over: Location,
@@ -169,10 +169,7 @@ impl PageFile {
     /// As `read`, for a version that is kept as a patch.
     pub(crate) fn read_patched(&self, page: PageId, patch: &Patch, bytes: &mut [u8]) -> Result<()> {
         // As in the file, only what a patch makes of its base has to be valid.
-        match patch.over.patch {
-            None => patch.over.read(&self.disk, self.geometry, bytes, place_of(page))?,
-            Some(_) => _ = self.read(page, patch.over, bytes)?,
-        }
+        patch.over.read(&self.disk, self.geometry, bytes, place_of(page))?;
         self.apply(page, &patch.bytes, bytes)
     }
 
@@ -208,18 +205,6 @@ impl PageFile {
             over,
             bytes: patch[..].into(),
             spent: old.spent.try_into().unwrap_or(u16::MAX),
-        })
-    }
-
-    /// A patch over the stored page, its own patch included. It is the smaller, but cannot be stored.
-    pub(crate) fn patch_for_page(&self, changed: Changed<'_>) -> Option<Patch> {
-        let Changed { page, stored, bytes, .. } = changed;
-        let (patcher, mut old, mut patch) = (self.patcher?, vec![0; bytes.len()], Vec::new());
-        self.read(page, stored, &mut old).ok()?;
-        (patcher.make)(&old, bytes, bytes.len(), &mut patch).then(|| Patch {
-            over: stored,
-            bytes: patch.into(),
-            spent: 0,
         })
     }
 

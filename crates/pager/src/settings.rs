@@ -80,6 +80,12 @@ impl Settings {
         (self.cache_bytes / 4).max(64 << 10)
     }
 
+    /// How much of the log a follower replays in one transaction, if the records allow. A few bytes of it can
+    /// change a page.
+    pub(crate) fn replay_bytes(&self) -> usize {
+        self.cache_bytes / 64
+    }
+
     /// The most that the log grows between checkpoints, however large the data.
     pub fn most_log_bytes(&self) -> u64 {
         self.log_bytes.unwrap_or(16 << 20)
@@ -90,8 +96,8 @@ impl Settings {
         self.log_bytes.unwrap_or_else(|| data_bytes.clamp(768 << 10, self.most_log_bytes()))
     }
 
-    /// Each changed page needs a spare slot in case it is written whole, so this sets the size of a file
-    /// that is in use. Patch blocks come on top.
+    /// The file keeps room for the changed pages, so this sets the size of one that is in use. Patch blocks
+    /// come on top.
     pub(crate) fn dirty_cap(&self, data_bytes: u64) -> u64 {
         self.dirty_bytes.unwrap_or((data_bytes / 7).max(8 << 20))
     }

@@ -90,8 +90,8 @@ impl Cache {
             patch.over.slots().try_for_each(|slot| free_map.hold(slot))?;
             Ok::<_, Error>(Some(Home::Patched(patch)))
         };
-        if self.kept_patches.has_room()
-            && let Some(home) = as_patch(Thrift::Usual)?
+        if let Some(thrift) = self.kept_patches.thrift().filter(|_| self.file.has_patches())
+            && let Some(home) = as_patch(thrift)?
         {
             return Ok(home);
         }

@@ -13,35 +13,23 @@ use crate::page_file::{Buffers, Changed, PageFile, Patch, Thrift};
 /// What a patch and its version take beyond the patch's bytes.
 const OVERHEAD: usize = 160;
 
-/// What the patches are for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Patching {
-    /// Nothing: the file's format has none.
-    Never,
-    /// The next checkpoint, within so many bytes. Beyond that, pages are spilled whole.
-    ForCheckpoints { budget: usize },
-    /// A follower, which has nowhere but memory to put a page, and never checkpoints.
-    ForFollower,
-}
-
 pub(crate) struct KeptPatches {
-    purpose: Patching,
+    /// Beyond so many bytes, pages are spilled whole.
+    budget: usize,
+    thrift: Thrift,
     bytes: Arc<AtomicUsize>,
     /// The bytes of those made since a checkpoint last began.
     fresh_bytes: AtomicUsize,
 }
 
 impl KeptPatches {
-    pub(super) fn new(purpose: Patching) -> Self {
-        Self { purpose, bytes: Arc::default(), fresh_bytes: AtomicUsize::new(0) }
+    pub(crate) fn new(budget: usize, thrift: Thrift) -> Self {
+        Self { budget, thrift, bytes: Arc::default(), fresh_bytes: AtomicUsize::new(0) }
     }
 
-    pub(super) fn has_room(&self) -> bool {
-        match self.purpose {
-            Patching::Never => false,
-            Patching::ForCheckpoints { budget } => self.bytes.load(Relaxed) < budget,
-            Patching::ForFollower => true,
-        }
+    /// Which patches to keep, unless there is no room for more.
+    pub(super) fn thrift(&self) -> Option<Thrift> {
+        (self.bytes.load(Relaxed) < self.budget).then_some(self.thrift)
     }
 
     /// A patch for a page, if one is worthwhile.
@@ -51,11 +39,8 @@ impl KeptPatches {
         changed: Changed<'_>,
         thrift: Thrift,
     ) -> Option<Arc<KeptPatch>> {
-        let patch = match self.purpose {
-            Patching::ForFollower => file.patch_for_page(changed),
-            _ => file.patch_for_base(changed, thrift, &mut Buffers::default()),
-        };
-        let kept = KeptPatch { patch: patch?, total: Arc::clone(&self.bytes) };
+        let patch = file.patch_for_base(changed, thrift, &mut Buffers::default())?;
+        let kept = KeptPatch { patch, total: Arc::clone(&self.bytes) };
         self.bytes.fetch_add(kept.size(), Relaxed);
         self.fresh_bytes.fetch_add(kept.size(), Relaxed);
         Some(Arc::new(kept))
@@ -64,8 +49,8 @@ impl KeptPatches {
     /// How much of its half of the budget the next checkpoint has used, from 0 to 1 or more. The other
     /// half is for the checkpoint that is being written.
     pub(crate) fn pressure(&self) -> f64 {
-        let Patching::ForCheckpoints { budget } = self.purpose else { return 0.0 };
-        self.fresh_bytes.load(Relaxed).min(self.bytes.load(Relaxed)) as f64 / (budget / 2) as f64
+        let used = self.fresh_bytes.load(Relaxed).min(self.bytes.load(Relaxed));
+        used as f64 / (self.budget / 2).max(1) as f64
     }
 
     pub(crate) fn begin_checkpoint(&self) {

@@ -53,7 +53,7 @@ pub(crate) use self::bypass::bypass_pool;
 pub(crate) use self::commit::Commit;
 use self::history::History;
 pub(crate) use self::history::OldVersions;
-pub(crate) use self::kept_patches::{KeptPatches, Patching};
+pub(crate) use self::kept_patches::KeptPatches;
 pub(crate) use self::latches::Latches;
 pub(crate) use self::mapped::Mapped;
 pub use self::memo::Memo;
@@ -100,7 +100,7 @@ impl Cache {
         space: Arc<Space>,
         table: RadixRoot,
         mapped: Option<Mapped>,
-        patching: Patching,
+        kept_patches: KeptPatches,
         settings: &Settings,
     ) -> Result<Arc<Self>> {
         let geometry = space.geometry();
@@ -118,7 +118,7 @@ impl Cache {
             bypassed: Bypassed::new(pool.capacity()),
             pool,
             memo: Memo::default(),
-            kept_patches: KeptPatches::new(patching),
+            kept_patches,
             regions: Regions::default(),
             mapped,
             latches: Mutex::new(Arc::new(Latches::new())),

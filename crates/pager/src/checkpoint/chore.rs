@@ -46,9 +46,10 @@ impl Chore {
         self.taken.load(Relaxed) >= self.leaves.len()
     }
 
+    /// A second thread pays where pages are sealed or patched. A large commit only copies them.
     fn is_worth_two_threads(&self) -> bool {
         self.job.manner == Manner::Awaited
-            && (self.job.commit.cache.geometry().is_encrypted() || !self.job.may_be_refused())
+            && (self.job.commit.cache.geometry().is_encrypted() || self.job.was_promised_room())
             && self.leaves.iter().map(|(_, pages)| pages.len()).sum::<usize>()
                 >= LEAST_PAGES_FOR_TWO
     }

@@ -47,15 +47,16 @@ use crate::{Counter, Result, Seq};
 #[derive(Clone)]
 pub(crate) struct Job {
     pub commit: Arc<Commit>,
-    pub log: LogPlan,
+    /// `None` for a follower's checkpoint, which only takes changed pages out of memory.
+    pub log: Option<LogPlan>,
     pub relocation: Relocation,
     pub manner: Manner,
 }
 
 impl Job {
-    /// Whether it is for a commit that has not returned, and for which no room was kept.
-    fn may_be_refused(&self) -> bool {
-        matches!(self.log, LogPlan::Continue { must_keep_reserve: true, .. })
+    /// Whether its commits have returned, on the strength of the room that was kept for it.
+    fn was_promised_room(&self) -> bool {
+        !matches!(self.log, None | Some(LogPlan::Continue { must_keep_reserve: true, .. }))
     }
 }
 
@@ -64,6 +65,8 @@ impl Job {
 pub(crate) enum Manner {
     /// No thread may be started.
     Unaided,
+    /// The same, for a follower: what it writes need never reach a disk, and is never cleaned up.
+    Private,
     /// Its caller waits for it, so a second thread is welcome.
     Awaited,
     /// It runs beside commits. It syncs as the pages go out, so that their syncs never have much to wait for.
@@ -159,7 +162,7 @@ impl Checkpointer {
         let _guard = disk.fail_on_panic();
         let mut last = self.last.lock();
         disk.or_fail(self.write(&mut last, job))?;
-        if let LogPlan::Restart { .. } = job.log {
+        if let Some(LogPlan::Restart { .. }) = job.log {
             // A reader may have pinned slots under the new log just in time. The next try avoids them.
             while disk.or_fail(self.lies_over_pinned_slots(last.superblock.log))? {
                 disk.or_fail(self.write(&mut last, job))?;
@@ -188,13 +191,19 @@ impl Checkpointer {
         let (cache, space) = (&*self.cache, self.cache.space());
         let mut out = SlotWriter::new(space, job.manner);
         let written = pages::write(job, last.commit, &self.board, &mut out)?;
+        let Some(log) = job.log else {
+            // The pages above the table's leaves stay in memory, and no superblock leads to them.
+            space.room().repay(u64::MAX);
+            space.between_spills(|free_map| free_map.guard_stored())?;
+            return self.end(last, job.commit.seq);
+        };
         let page_limit = job.commit.summary.page_limit;
         maps::write(cache, page_limit, &written.leaves, job.relocation.clone(), &mut out)?;
         last.leaves_written.extend(written.leaves);
         space.room().repay(u64::MAX);
         space.between_spills(|free_map| free_map.guard_stored())?;
         let usage = space.free_map().usage()?;
-        let log = match job.log {
+        let log = match log {
             LogPlan::Continue { start, must_keep_reserve } => {
                 space.room().top_up_reserve(
                     page_limit,
@@ -222,14 +231,22 @@ impl Checkpointer {
             log,
         };
         self.switch_to(&next)?;
-        cache.note_checkpointed(job.commit.seq);
         self.log.lock().end_checkpoint(next.log);
-        let pinned = self.messages.pinned_before(next.generation)?;
-        space.free_map().end_checkpoint(&pinned, next.generation)?;
-        self.finished.lock().clone_from(&next);
-        (last.superblock, last.commit) = (next, job.commit.seq);
-        self.board.progress.end();
+        last.superblock = next;
+        self.end(last, job.commit.seq)?;
+        self.finished.lock().clone_from(&last.superblock);
         cache.disk().tally().add(Counter::Checkpoints, 1);
+        Ok(())
+    }
+
+    /// Frees what the checkpoint of `commit` has given up, unless a pinned generation has it.
+    fn end(&self, last: &mut Last, commit: Seq) -> Result<()> {
+        let generation = last.superblock.generation;
+        self.cache.note_checkpointed(commit);
+        let pinned = self.messages.pinned_before(generation)?;
+        self.cache.space().free_map().end_checkpoint(&pinned, generation)?;
+        last.commit = commit;
+        self.board.progress.end();
         Ok(())
     }
 

@@ -80,7 +80,7 @@ impl<'a> SlotWriter<'a> {
         self.unsent += self.bytes.len();
         self.slots.clear();
         self.bytes.clear();
-        if self.unsent < BYTES_AT_ONCE {
+        if self.unsent < BYTES_AT_ONCE || self.manner == Manner::Private {
             return Ok(());
         }
         self.unsent = 0;

@@ -238,7 +238,7 @@ impl Committer {
         }
         let commit = handover.advance(&mut txn, root);
         let start = self.begin_checkpoint(&mut handover, false);
-        let log = LogPlan::Continue { start, must_keep_reserve: true };
+        let log = Some(LogPlan::Continue { start, must_keep_reserve: true });
         let relocation = Relocation::default();
         self.checkpointer.run(&Job {
             commit: Arc::clone(&commit),
@@ -291,7 +291,7 @@ impl Committer {
         ceiling: Option<u64>,
     ) -> Result<()> {
         let end = self.begin_checkpoint(handover, false).lsn;
-        let (commit, log) = (Arc::clone(&handover.latest), LogPlan::Restart { ceiling });
+        let (commit, log) = (Arc::clone(&handover.latest), Some(LogPlan::Restart { ceiling }));
         self.checkpointer.run(&Job {
             commit,
             log,
@@ -313,10 +313,16 @@ impl Committer {
         self.queue.wait_until_durable(needs)
     }
 
-    /// Commits changes that the log already holds.
-    pub(crate) fn commit_replayed(&self, mut txn: Transaction, root: &[u8]) {
-        let commit = self.handover.lock().advance(&mut txn, root);
-        self.queue.push(commit);
+    /// Commits a follower's replay of some of the log.
+    pub(crate) fn commit_replayed(&self, mut txn: Transaction, root: &[u8]) -> Result<()> {
+        let mut handover = self.handover.lock();
+        self.queue.push(handover.advance(&mut txn, root));
+        if self.pressure(&handover) < 1.0 {
+            return Ok(());
+        }
+        self.begin_checkpoint(&mut handover, false);
+        let (commit, relocation) = (Arc::clone(&handover.latest), Relocation::default());
+        self.checkpointer.run(&Job { commit, log: None, relocation, manner: Manner::Private })
     }
 
     /// Makes every commit so far durable.
@@ -399,7 +405,7 @@ impl Committer {
         let start = self.begin_checkpoint(handover, true);
         let job = Job {
             commit: Arc::clone(&handover.latest),
-            log: LogPlan::Continue { start, must_keep_reserve: false },
+            log: Some(LogPlan::Continue { start, must_keep_reserve: false }),
             relocation: Relocation::default(),
             manner: self.if_threads_allow(Manner::Paced),
         };

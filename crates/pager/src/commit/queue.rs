@@ -153,10 +153,14 @@ impl Queue {
 
     fn report_durable(&self) {
         let state = self.state.lock();
+        // While nobody syncs, the list is long and none of it is durable.
+        if state.logged.front().is_none_or(|&(end, _)| end > state.durable) {
+            return;
+        }
         let count = state.logged.partition_point(|&(end, _)| end <= state.durable);
-        let newest = count.checked_sub(1).map(|last| state.logged[last].1);
+        let (_, newest) = state.logged[count - 1];
         drop(state);
-        newest.inspect(|&seq| self.durable_commits.advance(seq));
+        self.durable_commits.advance(newest);
     }
 
     /// Syncs the log as far as `needs`, or waits for the thread that does, and shows the commits that this covers.

@@ -135,7 +135,7 @@ fn fill_tail(
         position = Position { salt: start.salt, extent, ahead, offset, lsn, previous_crc: crc };
         tail.is_used = true;
         if ends_record {
-            let bytes = std::mem::take(&mut record);
+            let bytes = record.drain(..).as_slice().to_vec();
             tail.records.push(Record { bytes, end: position, last_fragment });
             tail.filled.append(&mut filled);
         }

@@ -1,6 +1,7 @@
 //! Reading a database that another process may be writing.
 //!
-//! A follower builds a private cache on the last checkpoint and replays the log into it. Each
+//! A follower builds a private cache on the last checkpoint and replays the log into it. What that cannot
+//! hold goes to an overlay, by spills and checkpoints as in a writer. Each
 //! snapshot pins that checkpoint's generation; the handle pins nothing. The log needs no pin: its
 //! extents are reused only after a newer checkpoint, so a follower that finds the generation
 //! unchanged after reading it has read it whole.
@@ -9,14 +10,14 @@ use std::sync::Arc;
 
 use super::FileStats;
 use super::unlock::{ensure_unlocked, unlock};
-use crate::cache::{Cache, Mapped, Patching};
+use crate::cache::{Cache, KeptPatches, Mapped};
 use crate::checkpoint::audit;
 use crate::commit::Committer;
 use crate::counters::Tally;
-use crate::format::{Copies, Position, RadixRoot, Superblock, Usage};
+use crate::format::{Copies, Position, Superblock};
 use crate::log::{Log, Lookahead, Record, Tail, is_still_logged, is_unchanged, read_tail};
 use crate::messages::{Messages, Pin};
-use crate::page_file::PageFile;
+use crate::page_file::{PageFile, Thrift};
 use crate::space::{FreeMap, Space};
 use crate::storage::Disk;
 use crate::sync::Mutex;
@@ -57,15 +58,15 @@ impl Follower {
         unlock(&disk, secret)?;
         let page_size = read_copies(&disk)?.newest().geometry.slot_size();
         ensure_unlocked(&disk, secret)?;
-        let settings = Settings { page_size, ..settings };
+        let settings = Settings { page_size, log_bytes: None, ..settings };
         Ok(Self { messages: Messages::on(&disk), medium, disk, settings, view: Mutex::new(None) })
     }
 
     /// A snapshot with every commit that was acknowledged before this call. `replay` is as for
-    /// [`Pager::open`](super::Pager::open).
+    /// [`Pager::open`](super::Pager::open), and is given a few records at a time.
     pub fn snapshot<E: From<Error>>(
         &self,
-        replay: impl FnOnce(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
+        mut replay: impl FnMut(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
     ) -> Result<Snapshot, E> {
         let mut current = self.view.lock();
         // Nothing can be told from a few bytes of an encrypted file.
@@ -91,10 +92,14 @@ impl Follower {
                 outdated.insert(self.view_of(checkpoint)?)
             }
         };
-        if let Some(last) = tail.records.last() {
-            let txn = view.committer.begin()?;
-            let root = replay(&txn, &tail.records)?;
-            view.committer.commit_replayed(txn, &root);
+        for records in in_portions(&tail.records, self.settings.replay_bytes()) {
+            let (txn, last) = (view.committer.begin()?, &records[records.len() - 1]);
+            let root = replay(&txn, records)?;
+            if let Err(error) = view.committer.commit_replayed(txn, &root) {
+                // A checkpoint that fails stops all writing, so the next try starts afresh.
+                *current = None;
+                return Err(error.into());
+            }
             (view.position, view.last_fragment) = (last.end, Some(last.last_fragment));
         }
         Ok(Snapshot::new(view.committer.visible(), Some(pin)))
@@ -207,14 +212,26 @@ impl Follower {
         })
     }
 
+    /// The bytes of patches, and the number of changed pages, at which a checkpoint moves them to the overlay.
+    fn changes_in_memory(&self) -> (usize, u64) {
+        /// What a changed page takes beside its frame or its patch.
+        const BYTES_A_PAGE: usize = 150;
+        /// With less, checkpoints would find too few changes in each leaf of the page table.
+        const LEAST: usize = 1 << 20;
+        let bytes = self.settings.kept_patch_bytes().max(LEAST);
+        match self.medium.file() {
+            Some(_) => (bytes, (bytes / 2 / BYTES_A_PAGE) as u64),
+            // The overlay is memory too, and they would take more of it there.
+            None => (usize::MAX, u32::MAX.into()),
+        }
+    }
+
     fn view_of(&self, checkpoint: Superblock) -> Result<View> {
         let geometry = checkpoint.geometry;
         let boundary = geometry.bytes(checkpoint.usage.end).next_multiple_of(geometry.unit_bytes());
         let disk = Disk::new(&self.medium.overlaid_from(boundary), Arc::clone(self.disk.tally()))?;
         self.disk.cipher().inspect(|cipher| disk.set_cipher(Arc::clone(cipher)));
-        let mut free_map =
-            FreeMap::new(Arc::clone(&disk), geometry, RadixRoot::default(), Usage::empty(geometry));
-        free_map.set_floor(boundary);
+        let free_map = FreeMap::private(Arc::clone(&disk), geometry, boundary);
         let space = Space::new(disk, geometry, free_map);
         let limit = boundary.min(self.disk.size_in_storage()?);
         let mapped = self
@@ -228,12 +245,25 @@ impl Follower {
             Vec::new(),
             self.settings.most_log_bytes(),
         );
-        let cache =
-            Cache::new(space, checkpoint.table, mapped, Patching::ForFollower, &self.settings)?;
-        let committer =
-            Committer::new(cache, checkpoint.clone(), log, Messages::none(), self.settings);
+        let (patch_bytes, pages) = self.changes_in_memory();
+        let kept_patches = KeptPatches::new(patch_bytes, Thrift::Tight);
+        let cache = Cache::new(space, checkpoint.table, mapped, kept_patches, &self.settings)?;
+        let dirty_bytes = self.settings.dirty_bytes.unwrap_or(u64::MAX).min(geometry.bytes(pages));
+        let settings = Settings { dirty_bytes: Some(dirty_bytes), ..self.settings };
+        let committer = Committer::new(cache, checkpoint.clone(), log, Messages::none(), settings);
         Ok(View { position: checkpoint.log, last_fragment: None, checkpoint, committer })
     }
+}
+
+/// Cuts `records` wherever they have reached so many `bytes`.
+fn in_portions(records: &[Record], bytes: usize) -> impl Iterator<Item = &[Record]> {
+    let mut so_far = 0;
+    records.split_inclusive(move |record| {
+        so_far += record.bytes.len();
+        let is_enough = so_far >= bytes;
+        so_far = if is_enough { 0 } else { so_far };
+        is_enough
+    })
 }
 
 /// With a writer at work, each copy in turn can be caught half written.

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::create::{create, is_unborn};
 use super::old_readers;
 use super::unlock::{ensure_unlocked, unlock};
-use crate::cache::{Cache, Mapped, Patching};
+use crate::cache::{Cache, KeptPatches, Mapped};
 use crate::checkpoint::Relocation;
 use crate::commit::Committer;
 use crate::counters::Tally;
-use crate::format::{Copies, Format};
+use crate::format::Copies;
 use crate::log::{Log, Lookahead, Record, read_tail};
 use crate::messages::Messages;
+use crate::page_file::Thrift;
 use crate::space::{FreeMap, Space};
 use crate::storage::Disk;
 use crate::{Creation, Error, Medium, Place, Result, Secret, Settings, Transaction};
@@ -67,11 +68,8 @@ pub(super) fn open<E: From<Error>>(
         .mapping()
         .filter(|_| !geometry.is_encrypted())
         .map(|mapping| Mapped::new(mapping, geometry, u64::MAX));
-    let patching = match geometry.format() {
-        Format::One => Patching::Never,
-        Format::Two => Patching::ForCheckpoints { budget: settings.kept_patch_bytes() },
-    };
-    let cache = Cache::new(space, checkpoint.table, mapped, patching, &settings)?;
+    let kept_patches = KeptPatches::new(settings.kept_patch_bytes(), Thrift::Usual);
+    let cache = Cache::new(space, checkpoint.table, mapped, kept_patches, &settings)?;
     let committer = Committer::new(cache, checkpoint, log, messages, settings);
 
     // A used log is never continued: after a failed sync its end may be only in the system's cache.

@@ -17,6 +17,7 @@ mod system;
 pub(crate) use self::extras::Extras;
 pub use self::locks::RangeLocks;
 pub(crate) use self::locks::Role;
+pub(crate) use self::names::temporary_directory;
 pub use self::prefetch::prefetch;
 pub(crate) use self::prefetch::{prefetch_item, prefetch_span};
 pub(crate) use self::process::Owner;

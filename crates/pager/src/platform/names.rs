@@ -7,6 +7,11 @@ pub(super) fn directory_of(file: &Path) -> &Path {
     file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// WASI has none.
+pub(crate) fn temporary_directory() -> Option<PathBuf> {
+    cfg!(not(target_os = "wasi")).then(std::env::temp_dir)
+}
+
 /// A new name for a scratch file beside `neighbour`.
 pub(super) fn scratch_beside(neighbour: &Path) -> PathBuf {
     use std::hash::{BuildHasher, RandomState};

@@ -65,6 +65,8 @@ pub(crate) struct FreeMap {
     first_room: u64,
     /// Nothing before this slot may be written, whatever its claims.
     floor: u64,
+    /// The slots below the floor are a writer's, and this is a follower's map of the rest.
+    is_private: bool,
     /// The floor is there for readers of generations before this one, whose slots are not known.
     unknown_before: Option<Generation>,
     /// The holds on a slot beyond its first.
@@ -89,10 +91,18 @@ impl FreeMap {
             after_short_lived: 0,
             first_room,
             floor: geometry.first_slot(),
+            is_private: false,
             unknown_before: None,
             more_holds: HashMap::new(),
             pending: Pending::default(),
         }
+    }
+
+    /// A follower's map of the slots from `boundary` on.
+    pub(crate) fn private(disk: Arc<Disk>, geometry: Geometry, boundary: u64) -> Self {
+        let mut map = Self::new(disk, geometry, RadixRoot::default(), Usage::empty(geometry));
+        map.set_floor(boundary);
+        Self { is_private: true, ..map }
     }
 
     /// Where the map's own pages are.
@@ -127,7 +137,7 @@ impl FreeMap {
 
     /// Forbids writing the first `bytes` of the file. Either every claimed slot is among them, or
     /// `bytes` is zero, which lifts the ban.
-    pub(crate) fn set_floor(&mut self, bytes: u64) {
+    fn set_floor(&mut self, bytes: u64) {
         let slots = self.geometry.slots(bytes.next_multiple_of(self.geometry.unit_bytes()));
         self.floor = slots.max(self.geometry.first_slot());
         self.claimed_below_floor = if bytes == 0 { 0 } else { self.claimed_units };
@@ -310,6 +320,9 @@ impl FreeMap {
 
     /// Takes a slot from the checkpoint being written. It stays guarded for the earlier ones.
     pub(crate) fn retire(&mut self, slot: Slot) -> Result<()> {
+        if self.is_private && u64::from(slot.0) < self.floor {
+            return Ok(());
+        }
         self.pending.retired.push(slot);
         if self.change(slot.0.into(), |claims, bit| claims.stored &= !bit)?.stored == 0 {
             let cause = format!("slot {} is in use, but marked free", slot.0);

@@ -104,6 +104,12 @@ impl FileStorage {
         Self::lock(file, Role::Writer, Arc::clone(&self.path))
     }
 
+    /// As [`scratch`](Self::scratch), but among the temporary files, since a reader leaves this one's directory alone.
+    pub(super) fn temporary_scratch(&self) -> Option<Self> {
+        let file = platform::create_scratch(&platform::temporary_directory()?.join("any")).ok()?;
+        Self::lock(file, Role::Writer, Arc::clone(&self.path)).ok()
+    }
+
     /// Gives a copy the permissions that its source has now.
     #[doc(hidden)]
     pub fn finish_copy(&self, source: &Self) -> Result<()> {

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::memory::Overlay;
+use super::overlay::Overlay;
 use super::{FileStorage, Mapping, MemoryStorage, Storage};
 
 /// Storage, and what the pager may assume of it beyond the trait.
@@ -67,7 +67,7 @@ impl Medium {
         !matches!(self.kind, Kind::Unknown)
     }
 
-    /// The same bytes up to `boundary`, and from there on memory of its own.
+    /// The same bytes up to `boundary`, and from there on a scratch file or memory of its own.
     pub(crate) fn overlaid_from(&self, boundary: u64) -> Self {
         let kind = if self.is_copied_by_fork() { Kind::Memory } else { Kind::Unknown };
         Self {

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use parking_lot::RwLock;
 
-use super::{FileStorage, Storage};
+use super::Storage;
 
 /// Storage in memory. Clones share their bytes, so a database can be closed and opened again.
 ///
@@ -22,6 +22,18 @@ impl MemoryStorage {
     /// A copy of the bytes: those of a closed database make a database file.
     pub fn to_vec(&self) -> Vec<u8> {
         self.0.read().clone()
+    }
+
+    pub(super) fn copy_of(other: &dyn Storage) -> io::Result<Self> {
+        let (mut bytes, mut done) = (Vec::new(), 0);
+        resize(&mut bytes, other.size()?)?;
+        while done < bytes.len() {
+            match other.read_at(&mut bytes[done..], done as u64)? {
+                0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+                count => done += count,
+            }
+        }
+        Ok(bytes.into())
     }
 }
 
@@ -73,56 +85,5 @@ impl Storage for MemoryStorage {
 
     fn sync(&self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-/// Read-only storage that continues in memory from `boundary` on. A reader spills the pages that it
-/// changed by replaying the log there.
-pub(super) struct Overlay {
-    below: Arc<dyn Storage>,
-    boundary: u64,
-    above: MemoryStorage,
-}
-
-impl Overlay {
-    pub(super) fn new(below: Arc<dyn Storage>, boundary: u64) -> Self {
-        Self { below, boundary, above: MemoryStorage::new() }
-    }
-
-    fn writable(&self, offset: u64) -> io::Result<u64> {
-        Ok(offset.checked_sub(self.boundary).ok_or(io::ErrorKind::ReadOnlyFilesystem)?)
-    }
-}
-
-impl Storage for Overlay {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.boundary + self.above.size()?)
-    }
-
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        match offset.checked_sub(self.boundary) {
-            Some(offset) => self.above.read_at(buffer, offset),
-            None => self.below.read_at(buffer, offset),
-        }
-    }
-
-    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        self.above.write_at(bytes, self.writable(offset)?)
-    }
-
-    fn read_ahead(&self, range: std::ops::Range<u64>) {
-        self.below.read_ahead(range);
-    }
-
-    fn resize(&self, size: u64) -> io::Result<()> {
-        self.above.resize(self.writable(size)?)
-    }
-
-    fn sync(&self) -> io::Result<()> {
-        Ok(())
-    }
-
-    fn underlying_file(&self) -> Option<&FileStorage> {
-        self.below.underlying_file()
     }
 }

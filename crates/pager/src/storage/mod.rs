@@ -5,6 +5,7 @@ mod file;
 mod mapping;
 mod medium;
 mod memory;
+mod overlay;
 
 use std::io;
 use std::ops::Range;
