@@ -4,12 +4,13 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use latewood::{Database, Durability, Options, Policy, Secret, Storage};
+use latewood::{Database, Durability, Error, Options, Policy, Secret, Storage};
 use latewood_tests::disk::SimDisk;
 use latewood_tests::seeds::{bytes, for_each};
 
 use crate::api::write;
 use crate::space::{ROWS, put};
+use crate::stalling::{Checkpoint, Stalling};
 
 const PAGES: u64 = 600;
 
@@ -142,4 +143,52 @@ fn checkpoints_in_the_background_leave_each_other_that_room() {
         db.close().unwrap();
         rows.assert_are_in(&options.create_in(disk).unwrap());
     });
+}
+
+/// Makes a table of so many `leaves`, and returns one key of each.
+fn one_key_a_leaf(db: &Database, leaves: u64) -> impl Iterator<Item = u64> + Clone + use<> {
+    put(db, 0..leaves * 60, &[0; 64], Durability::Synced).unwrap();
+    db.checkpoint().unwrap();
+    (0..leaves).map(|leaf| leaf * 60)
+}
+
+/// A checkpoint finds that patches are far smaller than they might have been, and later commits count on that.
+/// If it never ends, recovery knows only what they might have been.
+#[test]
+#[cfg_attr(target_os = "wasi", ignore = "it needs a thread")]
+fn and_enough_to_recover_from_a_crash_during_one() {
+    const LEAVES: u64 = 3_000;
+    let (disk, options) = (Stalling::new(), Options::new().log_limit(64 << 20));
+    let db = options.clone().dirty_limit(LEAVES * 4096).create_in(disk.clone()).unwrap();
+    let keys = one_key_a_leaf(&db, LEAVES);
+    let value = |round: u8| std::array::from_fn::<u8, 64, _>(|nth| u8::from(nth == 0) * round);
+    let some = || keys.clone().skip(10);
+    (1..15).for_each(|round| put(&db, some(), &value(round), Durability::Buffered).unwrap());
+    disk.stall_at(Checkpoint::ToStallAtSync, || {
+        put(&db, keys.clone(), &value(15), Durability::Buffered).unwrap();
+    });
+    put(&db, some(), &value(16), Durability::Buffered).unwrap();
+    let killed = SimDisk::new(disk.0.volume(), 0);
+    disk.set(Checkpoint::Free);
+
+    killed.limit(killed.size().unwrap());
+    let db = options.cache_size(0).create_in(killed).unwrap();
+    let rows = db.begin_read().unwrap().open_table(ROWS).unwrap();
+    assert!(some().all(|key| rows.get(key).unwrap().unwrap().value() == value(16)));
+    db.check().unwrap();
+}
+
+#[test]
+fn a_transaction_that_a_full_disk_cannot_take_fails_before_it_fills_memory() {
+    let disk = SimDisk::empty(0);
+    let db = Options::new().cache_size(0).create_in(disk.clone()).unwrap();
+    let mut keys = one_key_a_leaf(&db, 1_000);
+    disk.limit(disk.size().unwrap());
+    let txn = db.begin_write().unwrap();
+    let mut rows = txn.open_table(ROWS).unwrap();
+    let error = keys.try_for_each(|key| rows.insert(key, &[1; 64][..]).map(drop)).unwrap_err();
+    assert!(matches!(error, Error::Io { .. }), "{error}");
+    drop(rows);
+    drop(txn);
+    assert!(write(&db, |txn| txn.open_table(ROWS)?.remove(0)));
 }

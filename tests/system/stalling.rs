@@ -6,13 +6,15 @@ use std::time::Duration;
 
 use latewood::Storage;
 use latewood_tests::disk::{Fault, SimDisk};
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Checkpoint {
     Free,
     /// It will stop at its first write.
     ToStall,
+    /// It will stop at its first sync, with all its pages written.
+    ToStallAtSync,
     Stalled,
     /// It goes on when a write is refused, and that call waits for it.
     StalledUntilRefusal,
@@ -40,9 +42,27 @@ impl Stalling {
 
     /// Stalls the checkpoint that `commit` starts.
     pub(crate) fn stall(&self, commit: impl FnOnce()) {
-        self.set(Checkpoint::ToStall);
+        self.stall_at(Checkpoint::ToStall, commit);
+    }
+
+    pub(crate) fn stall_at(&self, place: Checkpoint, commit: impl FnOnce()) {
+        self.set(place);
         commit();
-        self.1.1.wait_while(&mut self.1.0.lock(), |state| *state == Checkpoint::ToStall);
+        self.1.1.wait_while(&mut self.1.0.lock(), |state| *state == place);
+    }
+
+    /// Holds the checkpoint's thread up, if it is stalled or is to stall at this `place`.
+    fn pass(&self, place: Checkpoint) -> MutexGuard<'_, Checkpoint> {
+        let (mut state, changed) = (self.1.0.lock(), &self.1.1);
+        if std::thread::current().name() == Some("latewood-checkpoint") {
+            if *state == place {
+                *state = Checkpoint::Stalled;
+                changed.notify_all();
+            }
+            let goes_on = [Checkpoint::Free, Checkpoint::ToStall, Checkpoint::ToStallAtSync];
+            changed.wait_while(&mut state, |state| !goes_on.contains(state));
+        }
+        state
     }
 }
 
@@ -60,14 +80,7 @@ impl Storage for Stalling {
     }
 
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize> {
-        let (mut state, changed) = (self.1.0.lock(), &self.1.1);
-        if std::thread::current().name() == Some("latewood-checkpoint") {
-            if *state == Checkpoint::ToStall {
-                *state = Checkpoint::Stalled;
-                changed.notify_all();
-            }
-            changed.wait_while(&mut state, |state| *state != Checkpoint::Free);
-        }
+        let (mut state, changed) = (self.pass(Checkpoint::ToStall), &self.1.1);
         if *state == Checkpoint::StalledAndFailing {
             self.0.arm(0, Fault::Fails);
         }
@@ -86,6 +99,7 @@ impl Storage for Stalling {
     }
 
     fn sync(&self) -> io::Result<()> {
+        drop(self.pass(Checkpoint::ToStallAtSync));
         self.0.sync()
     }
 }

@@ -240,7 +240,7 @@ impl PageFile {
     }
 
     /// Reads those of these patch blocks that lie side by side, which takes fewer calls than reading each
-    /// as it is needed. Errors are left to those reads.
+    /// as it is needed. Errors are left to those reads, and so are encrypted blocks.
     pub(crate) fn load_blocks(&self, mut slots: Vec<Slot>, Buffers { blocks, .. }: &mut Buffers) {
         if self.geometry.is_encrypted() {
             return;

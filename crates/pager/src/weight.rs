@@ -24,9 +24,9 @@ impl Weight {
     /// It leaves a margin below half a block, up to which a light page's patch is accepted.
     const HEAVIEST_LIGHT: usize = PARTS * 3 / 8;
 
-    /// That of a page whose patch has `len` bytes, or that has none.
+    /// That of a page whose patch has `len` bytes. One that has none would get at least a byte of flags.
     pub(crate) fn of_patch(len: usize, geometry: Geometry) -> Self {
-        Self(0).plus(StoredPatch::<&[u8]>::HEADER + 1 + len, geometry)
+        Self(0).plus(StoredPatch::<&[u8]>::HEADER + len.max(1), geometry)
     }
 
     #[inline]
@@ -42,8 +42,8 @@ impl Weight {
         if parts <= Self::HEAVIEST_LIGHT { Self(parts as u8) } else { Self::WHOLE }
     }
 
-    /// Patches of at most half a block fill all blocks but the last to two thirds, which is eight
-    /// thirteenths of a slot at the least.
+    /// Patches of at most half a block fill all blocks but the last to two thirds. With a block's
+    /// header and seal, that is no less than eight thirteenths of a slot.
     #[inline]
     pub(crate) fn load(self) -> Load {
         Load(if self.is_light() { (u64::from(self.0) * 13).div_ceil(8) } else { PARTS as u64 })

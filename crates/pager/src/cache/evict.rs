@@ -95,9 +95,11 @@ impl Cache {
         {
             return Ok(home);
         }
-        // No slot was kept for a light page, so on a full disk it stays in memory whatever the budget.
-        if weight.is_light()
-            && !self.space.room().has_slot_to_spare()?
+        // A commit keeps no slot for a light page, and a recovery cannot tell which were. So on a full disk
+        // they stay in memory, whatever the budget.
+        let (room, is_committed) = (self.space.room(), born <= self.history.newest());
+        if (weight.is_light() && is_committed || room.is_recovering() && self.file.has_patches())
+            && !room.has_slot_to_spare()?
             && let Some(home) = as_patch(Thrift::Tight)?
         {
             return Ok(home);

@@ -43,6 +43,10 @@ impl History {
         self.0.lock().insert(commit, versions);
     }
 
+    pub(super) fn newest(&self) -> Seq {
+        self.0.lock().last_key_value().map_or(Seq(0), |(&commit, _)| commit)
+    }
+
     /// Notes that `commit` is gone, and returns the versions that no other sees.
     pub(super) fn end(&self, commit: Seq) -> OldVersions {
         let mut commits = self.0.lock();

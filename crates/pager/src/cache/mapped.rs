@@ -17,7 +17,7 @@ use crate::sync::AtomicU32;
 pub(crate) struct Mapped {
     mapping: Arc<Mapping>,
     geometry: Geometry,
-    /// From this offset on a follower's slots are in its memory, not in the file.
+    /// From this offset on a follower's slots are in its overlay, not in the file.
     limit: u64,
     /// Each head's slot, once it has been verified and every snapshot sees it; else 0.
     verified: Sparse<AtomicU32>,

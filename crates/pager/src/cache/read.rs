@@ -199,8 +199,8 @@ impl Cache {
         }
     }
 
-    /// Reads the version at `seq` from its `home`. Returns its weight if that is the stored one, and `None` if it
-    /// has none in the file.
+    /// Reads the version at `seq` from its `home`, unless it has none in the file. The weight that it returns
+    /// is right for a stored version; any other remembers its own.
     fn fetch(
         &self,
         page: PageId,

@@ -49,7 +49,8 @@ impl Chore {
     /// A second thread pays where pages are sealed or patched. A large commit only copies them.
     fn is_worth_two_threads(&self) -> bool {
         self.job.manner == Manner::Awaited
-            && (self.job.commit.cache.geometry().is_encrypted() || self.job.was_promised_room())
+            && (self.job.commit.cache.geometry().is_encrypted()
+                || self.job.has_logged_commits_only())
             && self.leaves.iter().map(|(_, pages)| pages.len()).sum::<usize>()
                 >= LEAST_PAGES_FOR_TWO
     }

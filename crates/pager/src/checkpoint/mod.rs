@@ -54,8 +54,8 @@ pub(crate) struct Job {
 }
 
 impl Job {
-    /// Whether its commits have returned, on the strength of the room that was kept for it.
-    fn was_promised_room(&self) -> bool {
+    /// Whether it is a writer's, and all the changes that it stores are in the log. Room was kept for those.
+    fn has_logged_commits_only(&self) -> bool {
         !matches!(self.log, None | Some(LogPlan::Continue { must_keep_reserve: true, .. }))
     }
 }
@@ -65,7 +65,7 @@ impl Job {
 pub(crate) enum Manner {
     /// No thread may be started.
     Unaided,
-    /// The same, for a follower: what it writes need never reach a disk, and is never cleaned up.
+    /// The same, for a follower: what it writes need never reach a disk, and it carries no patches.
     Private,
     /// Its caller waits for it, so a second thread is welcome.
     Awaited,

@@ -96,11 +96,12 @@ impl<'a> TableLeafWriter<'a> {
             self.cache.table().load(self.leaf, changed, commit.seq, self.cache.pool());
         // Commits have kept room for their load. Any more is borrowed, as long as the disk has it.
         let kept = load.slots(pages, 1);
-        let is_tight = self.job.manner == Manner::Private
-            || self.job.was_promised_room()
-                && !room.borrow(pages - kept, commit.summary.page_limit)?;
+        let is_tight = self.cache.file().has_patches()
+            && (self.job.manner == Manner::Private
+                || self.job.has_logged_commits_only()
+                    && !room.borrow(pages - kept, commit.summary.page_limit)?);
         let thrift = match is_tight {
-            true => self.cache.file().has_patches().then_some(Thrift::Tight),
+            true => Some(Thrift::Tight),
             // A patch block for one page would save nothing.
             false => (changed.len() > 1 && self.has_room_for_patches()?).then_some(Thrift::Usual),
         };

@@ -387,13 +387,13 @@ impl Committer {
     }
 
     /// Gives the latest commit's changed pages to a checkpoint. Returns where the log after it starts.
-    fn begin_checkpoint(&self, handover: &mut Handover, is_promised: bool) -> Position {
+    fn begin_checkpoint(&self, handover: &mut Handover, is_beside_writers: bool) -> Position {
         handover.checkpointed = handover.latest.seq;
         handover.pressure = 0.0;
         self.cache.kept_patches().begin_checkpoint();
         let (room, dirty) = (self.cache.space().room(), std::mem::take(&mut handover.dirty));
         let page_limit = handover.latest.summary.page_limit;
-        room.begin_checkpoint(self.least_slots(dirty, page_limit), is_promised);
+        room.begin_checkpoint(self.least_slots(dirty, page_limit), is_beside_writers);
         self.checkpointer.expect(dirty.all());
         self.log.lock().begin_checkpoint()
     }

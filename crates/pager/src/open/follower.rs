@@ -41,6 +41,21 @@ struct View {
     last_fragment: Option<Position>,
 }
 
+impl View {
+    /// Replays one or more records.
+    fn replay<E: From<Error>>(
+        &mut self,
+        records: &[Record],
+        replay: impl FnOnce(&Transaction, &[Record]) -> Result<Vec<u8>, E>,
+    ) -> Result<(), E> {
+        let (txn, last) = (self.committer.begin()?, &records[records.len() - 1]);
+        let root = replay(&txn, records)?;
+        self.committer.commit_replayed(txn, &root)?;
+        (self.position, self.last_fragment) = (last.end, Some(last.last_fragment));
+        Ok(())
+    }
+}
+
 /// What is left of a database that may be damaged.
 pub struct Remains {
     /// The last checkpoint.
@@ -92,17 +107,11 @@ impl Follower {
                 outdated.insert(self.view_of(checkpoint)?)
             }
         };
-        for records in in_portions(&tail.records, self.settings.replay_bytes()) {
-            let (txn, last) = (view.committer.begin()?, &records[records.len() - 1]);
-            let root = replay(&txn, records)?;
-            if let Err(error) = view.committer.commit_replayed(txn, &root) {
-                // A checkpoint that fails stops all writing, so the next try starts afresh.
-                *current = None;
-                return Err(error.into());
-            }
-            (view.position, view.last_fragment) = (last.end, Some(last.last_fragment));
-        }
-        Ok(Snapshot::new(view.committer.visible(), Some(pin)))
+        let replayed = in_portions(&tail.records, self.settings.replay_bytes())
+            .try_for_each(|records| view.replay(records, &mut replay));
+        let snapshot = replayed.map(|()| Snapshot::new(view.committer.visible(), Some(pin)));
+        // A failure may have stopped all writing to the overlay, so the next try starts afresh.
+        snapshot.inspect_err(|_| *current = None)
     }
 
     /// The cheap way to a snapshot, in the same order as [`pin_and`](Self::pin_and).

@@ -77,7 +77,7 @@ pub(super) fn open<E: From<Error>>(
     // room which a full disk would need.
     if tail.is_used || !is_clear_of_readers || start != end || !is_in_sight || is_oversized {
         let txn = committer.begin()?;
-        committer.cache().space().room().keep_all()?;
+        committer.cache().space().room().begin_recovery()?;
         let root = replay(&txn, &tail.records)?;
         committer.commit_restarting_log(txn, &root, Relocation::default(), None)?;
     }

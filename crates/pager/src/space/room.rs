@@ -19,16 +19,18 @@ pub(crate) struct Room {
     free_map: Arc<Mutex<FreeMap>>,
     /// The slots that the checkpoint being written may yet take.
     owed: AtomicU64,
-    /// Whether that checkpoint's commits have returned, so that it must not fail for want of room.
-    is_promised: AtomicBool,
+    /// Whether that checkpoint runs beside writers, who must leave it those slots.
+    is_beside_writers: AtomicBool,
     /// The slots that are kept for the checkpoint after it.
     kept: AtomicU64,
+    /// That checkpoint is a recovery's, so its needs are not known yet.
+    is_recovering: AtomicBool,
 }
 
 impl Room {
     pub(super) fn new(disk: Arc<Disk>, geometry: Geometry, free_map: Arc<Mutex<FreeMap>>) -> Self {
-        let (owed, is_promised, kept) = Default::default();
-        Self { disk, geometry, free_map, owed, is_promised, kept }
+        let (owed, is_beside_writers, kept, is_recovering) = Default::default();
+        Self { disk, geometry, free_map, owed, is_beside_writers, kept, is_recovering }
     }
 
     /// The free slots kept in a file of `used` slots, so that a delete can commit on a full disk. It may
@@ -57,17 +59,16 @@ impl Room {
     }
 
     /// Notes that the checkpoint which begins now may take `slots`, in place of those that were kept for it.
-    pub(crate) fn begin_checkpoint(&self, slots: u64, is_promised: bool) {
-        self.is_promised.store(is_promised, Relaxed);
+    pub(crate) fn begin_checkpoint(&self, slots: u64, is_beside_writers: bool) {
+        self.is_beside_writers.store(is_beside_writers, Relaxed);
         self.owed.store(slots, Relaxed);
         self.kept.store(0, Relaxed);
+        self.is_recovering.store(false, Relaxed);
     }
 
     /// Lets the running checkpoint take `slots` more, unless that leaves too few for the next and the reserve.
+    /// After a recovery even none can be too many: its pages may weigh more than their commits knew.
     pub(crate) fn borrow(&self, slots: u64, page_limit: u32) -> Result<bool> {
-        if slots == 0 {
-            return Ok(true);
-        }
         // Of this and a commit that makes room at the same time, one sees what the other has added.
         self.owed.fetch_add(slots, Relaxed);
         let has_room = was_there_room(self.make_room_for_checkpoints(0, Some(page_limit)))?;
@@ -85,7 +86,7 @@ impl Room {
     /// Makes sure that taking `slots` leaves the running checkpoint the room that it was promised.
     pub(crate) fn make_room_beside_checkpoint(&self, slots: u64) -> Result<()> {
         let owed = self.owed.load(Relaxed);
-        if owed == 0 || !self.is_promised.load(Relaxed) {
+        if owed == 0 || !self.is_beside_writers.load(Relaxed) {
             return Ok(());
         }
         let size = self.free_map.lock().size_with_room(owed + slots);
@@ -97,9 +98,14 @@ impl Room {
         was_there_room(self.make_room_for_checkpoints(1, None))
     }
 
-    /// Keeps all the room that there is for the next checkpoint, whose needs are not known yet.
-    pub(crate) fn keep_all(&self) -> Result<()> {
+    /// Keeps all the room that there is for the checkpoint that ends a recovery.
+    pub(crate) fn begin_recovery(&self) -> Result<()> {
+        self.is_recovering.store(true, Relaxed);
         self.free_slots().map(|slots| self.kept.store(slots, Relaxed))
+    }
+
+    pub(crate) fn is_recovering(&self) -> bool {
+        self.is_recovering.load(Relaxed)
     }
 
     /// Makes sure of `slots` for the next checkpoint, beside the running one's and the reserve.

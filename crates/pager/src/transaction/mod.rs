@@ -41,7 +41,7 @@ pub struct Transaction {
     floor: Seq,
     checkpointed: Seq,
     page_limit: AtomicU32,
-    /// What its changes add to the next checkpoint's. A savepoint's rollback takes none back.
+    /// What its changes add to the next checkpoint's load. A savepoint's rollback takes none back.
     load: std::sync::atomic::AtomicU64,
     is_poisoned: AtomicBool,
     /// Whether it was poisoned as each open savepoint began.

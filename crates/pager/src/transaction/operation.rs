@@ -37,7 +37,7 @@ pub struct Operation<'t> {
     latches_held: Cell<u32>,
     most_latches_held: Cell<u32>,
     has_changed: Cell<bool>,
-    /// What it has added to the next checkpoint's.
+    /// What it has added to the next checkpoint's load.
     load: Cell<Load>,
 }
 
