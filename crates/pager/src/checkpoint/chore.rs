@@ -91,8 +91,7 @@ impl Chore {
 
     fn work_in_two_threads(&self, progress: &Progress) -> Result<()> {
         in_two_threads(|| {
-            let mut out =
-                SlotWriter::beside_another(self.job.commit.cache.space(), self.job.manner);
+            let mut out = SlotWriter::beside_another(&self.job);
             self.work(&mut out, progress, || true)
                 .inspect_err(|_| self.taken.store(self.leaves.len(), Relaxed))
         })
@@ -131,7 +130,7 @@ impl Board {
         };
         let cache = &chore.job.commit.cache;
         let _guard = cache.disk().fail_on_panic();
-        let mut out = SlotWriter::beside_another(cache.space(), chore.job.manner);
+        let mut out = SlotWriter::beside_another(&chore.job);
         cache.disk().or_fail(chore.work(&mut out, &self.progress, go_on)).is_ok()
     }
 }

@@ -54,9 +54,14 @@ pub(crate) struct Job {
 }
 
 impl Job {
+    /// Whether logged commits brought it on, and no caller asked for it.
+    fn fell_due(&self) -> bool {
+        matches!(self.log, Some(LogPlan::Continue { must_keep_reserve: false, .. }))
+    }
+
     /// Whether it is a writer's, and all the changes that it stores are in the log. Room was kept for those.
     fn has_logged_commits_only(&self) -> bool {
-        !matches!(self.log, None | Some(LogPlan::Continue { must_keep_reserve: true, .. }))
+        self.fell_due() || matches!(self.log, Some(LogPlan::Restart { .. }))
     }
 }
 
@@ -189,7 +194,7 @@ impl Checkpointer {
 
     fn write(&self, last: &mut Last, job: &Job) -> Result<()> {
         let (cache, space) = (&*self.cache, self.cache.space());
-        let mut out = SlotWriter::new(space, job.manner);
+        let mut out = SlotWriter::new(job);
         let written = pages::write(job, last.commit, &self.board, &mut out)?;
         let Some(log) = job.log else {
             // The pages above the table's leaves stay in memory, and no superblock leads to them.

@@ -1,6 +1,6 @@
 //! Collects pages so that neighbouring slots go out in one write.
 
-use super::Manner;
+use super::{Job, Manner};
 use crate::Result;
 use crate::format::Location;
 use crate::ids::Slot;
@@ -16,7 +16,7 @@ pub(super) struct SlotWriter<'a> {
     space: &'a Space,
     slots: Vec<Slot>,
     bytes: Vec<u8>,
-    manner: Manner,
+    job: &'a Job,
     is_beside_another: bool,
     /// The bytes written since the system was last asked to send them, and since the last sync.
     unsent: usize,
@@ -24,14 +24,15 @@ pub(super) struct SlotWriter<'a> {
 }
 
 impl<'a> SlotWriter<'a> {
-    pub(super) fn new(space: &'a Space, manner: Manner) -> Self {
+    pub(super) fn new(job: &'a Job) -> Self {
+        let space = job.commit.cache.space();
         let (slots, bytes) = Default::default();
-        Self { space, slots, bytes, manner, is_beside_another: false, unsent: 0, unsynced: 0 }
+        Self { space, slots, bytes, job, is_beside_another: false, unsent: 0, unsynced: 0 }
     }
 
     /// One that is not the only writer of its checkpoint.
-    pub(super) fn beside_another(space: &'a Space, manner: Manner) -> Self {
-        Self { is_beside_another: true, ..Self::new(space, manner) }
+    pub(super) fn beside_another(job: &'a Job) -> Self {
+        Self { is_beside_another: true, ..Self::new(job) }
     }
 
     /// Takes the lowest free slots, which stay held. Taken together, they are not mingled with another writer's.
@@ -55,10 +56,10 @@ impl<'a> SlotWriter<'a> {
 
     /// Takes a slot for a patch block or a leaf of the page table, which stays held.
     pub(super) fn place(&mut self, page: &[u8]) -> Result<Location> {
-        // Only while commits go on will it soon be replaced. Otherwise it would keep the file from shrinking.
-        let slot = match self.manner {
-            Manner::Paced => self.space.free_map().take_short_lived(self.space.disk().size())?,
-            _ => self.space.free_map().take()?,
+        // Unless more checkpoints are to come, it would stay there, and keep the file from shrinking.
+        let slot = match self.job.fell_due() {
+            true => self.space.free_map().take_short_lived(self.space.disk().size())?,
+            false => self.space.free_map().take()?,
         };
         let location = self.push(slot, page)?;
         self.flush_if_full().map(|()| location)
@@ -80,13 +81,13 @@ impl<'a> SlotWriter<'a> {
         self.unsent += self.bytes.len();
         self.slots.clear();
         self.bytes.clear();
-        if self.unsent < BYTES_AT_ONCE || self.manner == Manner::Private {
+        if self.unsent < BYTES_AT_ONCE || self.job.manner == Manner::Private {
             return Ok(());
         }
         self.unsent = 0;
         let most =
             if disk.write_behind()? { BYTES_BETWEEN_SYNCS_IF_SENT } else { BYTES_BETWEEN_SYNCS };
-        if self.manner == Manner::Paced && !self.is_beside_another && self.unsynced >= most {
+        if self.job.manner == Manner::Paced && !self.is_beside_another && self.unsynced >= most {
             self.unsynced = 0;
             disk.sync()?;
         }
