@@ -88,6 +88,18 @@ fn scattered_changes_keep_far_less_room_than_their_pages_would_take() {
     assert!(changed > 250 && grown < changed * 4096 * 2 / 3, "{grown} bytes for {changed} pages");
 }
 
+/// The disk after a power cut before the first call that was recorded, or any other. It has room for `size` bytes.
+fn cut_at_some_call(disk: &SimDisk, size: u64, rng: &mut Rng) -> SimDisk {
+    disk.assert_no_breach();
+    let mut moments = disk.take_recording();
+    let nth = rng.usize(..moments.len()) * rng.usize(..2);
+    let (mut volume, _) = moments.swap_remove(nth);
+    volume.cut_power(rng);
+    let disk = SimDisk::new(volume, rng.u64(..));
+    disk.limit(size);
+    disk
+}
+
 /// After some rounds, most of the changed pages would get new bases if there were room.
 #[test]
 fn that_room_is_enough_to_close_or_recover_with_any_cache() {
@@ -103,13 +115,13 @@ fn that_room_is_enough_to_close_or_recover_with_any_cache() {
             (0..rows.rng.usize(10..50)).for_each(|_| rows.change(&db).unwrap());
             let size = disk.size().unwrap();
             disk.limit(size);
-            if rows.rng.bool() {
-                db.close().unwrap();
-            } else {
-                let mut volume = disk.volume();
-                volume.cut_power(&mut rows.rng);
-                disk = SimDisk::new(volume, seed);
-                disk.limit(size);
+            disk.record();
+            disk.take_recording();
+            db.close().unwrap();
+            for _ in 0..rows.rng.usize(..3) {
+                disk = cut_at_some_call(&disk, size, &mut rows.rng);
+                disk.record();
+                drop([&roomy, &cramped][rows.rng.usize(..2)].create_in(disk.clone()).unwrap());
             }
             db = [&roomy, &cramped][rows.rng.usize(..2)].create_in(disk.clone()).unwrap();
             disk.assert_no_breach();
