@@ -37,11 +37,13 @@ impl Dirty {
         self.load.slots(self.written(), leaves)
     }
 
-    /// About how many they take if there is room, when some light pages get new bases. A freed page counts too.
+    /// About how many they take if there is room, and some light pages get new bases. A freed page counts too.
     pub(crate) fn likely_slots(self) -> u64 {
-        let least = self.least_slots(0);
-        let spared = self.written() - least;
-        self.all().saturating_sub(spared) + (spared / 4).min(least * 2 / 3)
+        let (written, least) = (self.written(), self.least_slots(0));
+        let spared = written - least;
+        // Few do while patches are small, and up to half as they near their limit.
+        let new_bases = (least.saturating_mul(4 * least) / written.max(1)).min(spared / 2);
+        self.all().saturating_sub(spared) + new_bases
     }
 
     fn of_kind(&mut self, is_unused: bool) -> &mut i64 {
