@@ -10,7 +10,6 @@ use latewood_tests::seeds::{bytes, for_each};
 
 use crate::api::write;
 use crate::space::{ROWS, put};
-use crate::stalling::{Checkpoint, Stalling};
 
 const PAGES: u64 = 600;
 
@@ -167,8 +166,10 @@ fn one_key_a_leaf(db: &Database, leaves: u64) -> impl Iterator<Item = u64> + Clo
 /// A checkpoint finds that patches are far smaller than they might have been, and later commits count on that.
 /// If it never ends, recovery knows only what they might have been.
 #[test]
-#[cfg_attr(target_os = "wasi", ignore = "it needs a thread")]
+#[cfg(not(target_os = "wasi"))] // It has no threads.
 fn and_enough_to_recover_from_a_crash_during_one() {
+    use crate::stalling::{Checkpoint, Stalling};
+
     const LEAVES: u64 = 3_000;
     let (disk, options) = (Stalling::new(), Options::new().log_limit(64 << 20));
     let db = options.clone().dirty_limit(LEAVES * 4096).create_in(disk.clone()).unwrap();
