@@ -30,6 +30,7 @@ mod fragment {
     pub(super) const LSN: usize = 8;
     pub(super) const SYNCED: usize = 16;
     pub(super) const LEN: usize = 36;
+    pub(super) const FLAGS: usize = 38;
 }
 
 /// What differs between the formats.
@@ -229,6 +230,21 @@ impl Layout {
         layout.patch_blocks.sort_by_key(|block| block.start);
         layout.patch_blocks.dedup();
         layout
+    }
+
+    /// The attachments of each record of the log, most of which have none.
+    pub fn attachments(&self, file: &[u8]) -> Vec<Vec<Range<usize>>> {
+        let (header, page_size) =
+            (Format::of(file).fragment_header, number::<4>(file, at::PAGE_SIZE));
+        let flags = |part: &Range<usize>| file[part.start + fragment::FLAGS];
+        let listed = |parts: &[Range<usize>]| {
+            let payloads = parts.iter().map(|part| &file[part.start + header..part.end]);
+            let record = Vec::from_iter(payloads).concat();
+            let count = if flags(&parts[0]) & 2 == 0 { 0 } else { number::<4>(&record, 0) };
+            let slots = (0..count).map(|nth| number::<4>(&record, 4 + 18 * nth + 4));
+            slots.map(|slot| slot * page_size..(slot + 1) * page_size).collect()
+        };
+        self.fragments.split_inclusive(|part| flags(part) & 1 != 0).map(listed).collect()
     }
 
     /// How many of the fragments are known to have been synced, because a later one says so.

@@ -25,7 +25,8 @@ pub struct Specimen {
 }
 
 impl Specimen {
-    /// Seeds take the presets in turn, ten as closed files and then ten as crashed ones.
+    /// Seeds take the presets in turn, ten as closed files and then ten as crashed ones. From the second
+    /// round on, the log is small enough for those to have attachments.
     pub fn new(seed: u64) -> Self {
         Self::make(seed, if seed % 7 == 6 { 4096 } else { 512 }, false)
     }
@@ -39,7 +40,7 @@ impl Specimen {
         let mut setup = Workload::seeded(seed, 64).setup;
         setup = Setup {
             page_size,
-            log_limit: 1 << 20,
+            log_limit: if seed < 20 { 1 << 20 } else { 128 << 10 },
             dirty_pages: 1000,
             key_count: 256,
             is_first_format: seed % 9 == 8 && !wants_encryption,

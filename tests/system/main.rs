@@ -1,6 +1,7 @@
 //! Tests of latewood as a whole, through its public interface.
 
 mod api;
+mod attachments;
 mod checking;
 mod compression;
 mod crashes;

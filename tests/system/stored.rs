@@ -19,9 +19,9 @@ fn the_stored_files_are_as_they_were_first_made() {
     let checksum = |path| crc32fast::hash(&std::fs::read(path).unwrap());
     let files = Vec::from_iter(FILES.iter().map(|file| checksum(file.path())));
     assert_eq!(files[..5], [0xf637_ea20, 0x0d94_6f16, 0x6ffc_d192, 0xb06a_ac00, 0xe095_3813]);
-    assert_eq!(files[5..], [0x609a_abd9, 0xb026_11f1, 0x3c2c_b29b, 0xea43_917c]);
+    assert_eq!(files[5..], [0xaab6_856b, 0x3c99_31fb, 0x571a_efe3, 0x0003_e32a]);
     let streams = Vec::from_iter(STREAMS.iter().map(|stream| checksum(stream.path())));
-    assert_eq!(streams, [0x363e_2dd6, 0xc8b2_9e51, 0x4709_de42]);
+    assert_eq!(streams, [0x363e_2dd6, 0x7516_8823, 0xf0d2_6575]);
 }
 
 #[test]
@@ -72,7 +72,10 @@ fn the_stored_files_have_pairs_blobs_patches_and_a_log() -> Result<()> {
             assert!(table.pending_splits > 0 || !table.name.contains("order=3"), "{table:?}");
         }
         if matches!(file.kind, Kind::First | Kind::Second) {
-            assert_eq!(Layout::of(&bytes(file)).fragments.is_empty(), !file.is_crashed);
+            let (bytes, is_second) = (bytes(file), file.kind == Kind::Second);
+            let layout = Layout::of(&bytes);
+            assert_eq!(layout.fragments.is_empty(), !file.is_crashed);
+            assert_eq!(layout.attachments(&bytes).concat().len() > 8, file.is_crashed && is_second);
         }
     }
     Ok(())

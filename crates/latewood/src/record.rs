@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use latewood_pager::{Place, ReadPages, Record, Transaction, Writers};
-use latewood_tree::{KeyRange, Mode, Policy};
+use latewood_pager::{Excerpt, Place, ReadPages, Record, Transaction, Writers};
+use latewood_tree::{KeyRange, Mode, Policy, Stored};
 
 use crate::catalog::{Catalog, StoredTable, ensure_name_fits};
 use crate::encoding::{Fields, put_bound, put_field, put_schema};
@@ -47,11 +47,12 @@ pub(crate) struct Recorder {
     /// The table that the changes at the end of `bytes` apply to.
     selected: Option<String>,
     has_sweeps: bool,
+    longest_value: usize,
 }
 
 impl Recorder {
     pub(crate) fn new() -> Self {
-        Self { bytes: Vec::new(), selected: None, has_sweeps: false }
+        Self { bytes: Vec::new(), selected: None, has_sweeps: false, longest_value: 0 }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -70,7 +71,10 @@ impl Recorder {
             Change::Entry { key, value } => {
                 out.push(if value.is_some() { PUT } else { REMOVE });
                 put_field(out, key);
-                value.inspect(|value| put_field(out, value));
+                if let Some(value) = value {
+                    put_field(out, value);
+                    self.longest_value = self.longest_value.max(value.len());
+                }
             }
             Change::Create { schema, policy } => {
                 out.push(CREATE);
@@ -103,6 +107,40 @@ impl Recorder {
             });
         debug_assert!(read.is_ok(), "the record was made here");
         tables
+    }
+
+    /// The pages that may have the record's large values, if those have the `least` bytes. A key's later value
+    /// can have taken their place, which the pager finds out.
+    pub(crate) fn excerpts(
+        &self,
+        pages: &Transaction,
+        catalog: &Catalog,
+        least: usize,
+    ) -> Result<Vec<Excerpt>> {
+        let (mut large, mut excerpts, page_size) = (Vec::new(), Vec::new(), pages.page_size());
+        if self.longest_value < page_size {
+            return Ok(excerpts);
+        }
+        for_each_change(&self.bytes, |name, change| {
+            if let Change::Entry { key, value: Some(value) } = change {
+                large.extend((value.len() >= page_size).then_some((name, key, value)));
+            }
+            Ok(())
+        })?;
+        if large.iter().map(|(_, _, value)| value.len()).sum::<usize>() < least {
+            return Ok(excerpts);
+        }
+        for (name, key, value) in large {
+            if let Some(table) = catalog.get(pages, name)?
+                && let Some(found) = table.tree.get(pages, key)?
+                && let Stored::Blob(blob) = found.stored()
+                && blob.len() == value.len()
+            {
+                let in_record = value.as_ptr().addr() - self.bytes.as_ptr().addr();
+                blob.list_excerpts(pages, in_record, &mut excerpts)?;
+            }
+        }
+        Ok(excerpts)
     }
 
     pub(crate) fn truncate(&mut self, len: usize) {

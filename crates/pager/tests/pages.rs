@@ -96,8 +96,8 @@ fn run(seed: u64, page_size: usize) {
                 model = committed;
             }
             1 => pager.commit_by_checkpoint(txn, &[]).unwrap(),
-            2..5 => pager.commit_logged(txn, &[], &record, Durability::Synced).unwrap(),
-            _ => pager.commit_logged(txn, &[], &record, Durability::Buffered).unwrap(),
+            2..5 => pager.commit_logged(txn, &[], (&record, &[]), Durability::Synced).unwrap(),
+            _ => pager.commit_logged(txn, &[], (&record, &[]), Durability::Buffered).unwrap(),
         }
         committed = model;
         match rng.u8(..30) {
@@ -190,7 +190,7 @@ fn closing_gives_back_the_room_of_the_log_and_of_old_pages() {
     let pager = with_pages(&storage, 300);
     let txn = pager.begin().unwrap();
     (1..=90).for_each(|page| _ = apply(&txn, page, 7).unwrap());
-    pager.commit_logged(txn, &[], &[0; 20_000], Durability::Synced).unwrap();
+    pager.commit_logged(txn, &[], (&[0; 20_000], &[]), Durability::Synced).unwrap();
     assert!(storage.to_vec().len() > 390 * 4096);
     pager.checkpoint_and_trim().unwrap();
     assert!(storage.to_vec().len() <= 340 * 4096, "{} slots", storage.to_vec().len() / 4096);

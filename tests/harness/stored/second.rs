@@ -1,18 +1,18 @@
 //! What a stored file of format 2 has beyond one of format 1: patches, packed and compressed values,
-//! a sparse last leaf, more types, and more kinds of record in its log.
+//! a sparse last leaf, more types, and more kinds of record in its log, one with attachments.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included};
 use std::time::{Duration, SystemTime};
 
-use latewood::{Compression, Database, Policy, ReadTransaction, Result, TableDef};
+use latewood::{Compression, Database, Durability, Policy, ReadTransaction, Result, TableDef};
 
 use super::commit;
 
 type Numbered<'a> = TableDef<'a, u32, Vec<u8>>;
 type Entries = BTreeMap<u32, Vec<u8>>;
 
-pub(super) const TABLES: usize = 3 + COMPRESSIONS.len();
+pub(super) const TABLES: usize = 4 + COMPRESSIONS.len();
 
 /// Each has a table, which is named after it.
 const COMPRESSIONS: [Compression; 3] = [Compression::None, Compression::Lz4, Compression::Zstd];
@@ -20,6 +20,7 @@ const PATCHED: Numbered = TableDef::new("patched");
 const UNTIL_RENAMED: Numbered = TableDef::new("until renamed");
 const UNTIL_DELETED: Numbered = TableDef::new("until deleted");
 const TIMES: TableDef<(SystemTime, Duration), Vec<u16>> = TableDef::new("times");
+const ATTACHED: Numbered = TableDef::new("attached");
 const RISING: TableDef<u32, u32> = TableDef::new("rising");
 
 /// The last of them has a single key.
@@ -108,6 +109,10 @@ pub(super) fn fill(db: &Database) -> Result<()> {
 
 /// Makes the changes that a crashed file has only in its log.
 pub(super) fn fill_log(db: &Database) -> Result<()> {
+    let mut txn = db.begin_write()?;
+    txn.set_durability(Durability::Buffered);
+    txn.open_table(ATTACHED)?.insert(0, value(0))?;
+    txn.commit()?;
     commit(db, |txn| {
         txn.delete_table(UNTIL_DELETED.name())?;
         txn.rename_table(UNTIL_RENAMED.name(), PATCHED.name())?;
@@ -129,6 +134,7 @@ pub(super) fn assert_is_in(snapshot: &ReadTransaction, page_size: usize) -> Resu
         table.iter()?.map(|entry| entry.map(|e| (e.key(), e.value()))).collect::<Result<Entries>>()
     };
     assert!(entries(PATCHED)? == patched_entries(page_size));
+    assert!(entries(ATTACHED)? == Entries::from([(0, value(0))]));
     for compression in COMPRESSIONS {
         let name = compression.to_string();
         assert_eq!(snapshot.table_info(&name)?.map(|info| info.compression), Some(compression));

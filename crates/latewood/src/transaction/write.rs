@@ -153,11 +153,17 @@ impl WriteTransaction {
         recent.clear();
         recent.extend(used.map(|table| table.stored));
         let root = catalog.root();
-        self.pages.pass_baton(Baton { catalog, recent });
+        let (recorder, is_logged) = (self.recorder.into_inner(), self.is_logged.into_inner());
         let (pager, conflicts) = (self.db.pager()?, &self.db.shared.conflicts);
-        let recorder = self.recorder.into_inner();
+        let excerpts = match is_logged {
+            true => {
+                recorder.excerpts(&self.pages, &catalog, pager.least_to_attach(self.durability))?
+            }
+            false => Vec::new(),
+        };
+        self.pages.pass_baton(Baton { catalog, recent });
         let (swept, record) = (recorder.swept_tables(), recorder.finish());
-        let committed = if !self.is_logged.into_inner() {
+        let committed = if !is_logged {
             conflicts.remember(pager, &self.pages, Footprint { record: None, tables: changed });
             pager.commit_by_checkpoint(self.pages, &root)
         } else if record.is_empty() {
@@ -170,7 +176,7 @@ impl WriteTransaction {
                 &self.pages,
                 Footprint { record: Some(Arc::clone(&record)), tables: swept },
             );
-            pager.commit_logged(self.pages, &root, &record, self.durability)
+            pager.commit_logged(self.pages, &root, (&record, &excerpts), self.durability)
         };
         committed?;
         Ok(self.db.shared.opening.number(seq))

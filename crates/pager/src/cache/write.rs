@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::shard::Versions;
 use super::version::Version;
 use super::{Cache, Home, OldVersion};
-use crate::format::Entry;
+use crate::format::{Entry, Location};
 use crate::ids::Seq;
 use crate::pool::{Blank, Frame};
 use crate::trail::Trail;
@@ -116,6 +116,21 @@ impl Cache {
         self.release(&std::mem::replace(&mut head.home, Home::Memory { origin: None }));
         self.pool.label(frame).forget_disk();
         true
+    }
+
+    /// Whether the head of `page` has contents, and was born after `seq`.
+    pub(crate) fn is_written_after(&self, page: PageId, seq: Seq) -> Result<bool> {
+        let mut versions = self.table.versions(page)?;
+        let head = versions.head();
+        Ok(head.born > seq && !matches!(head.home, Home::Unused { .. }))
+    }
+
+    /// Notes that the head of `page` has been written to `location`. It must be the writer's, and change no more.
+    pub(crate) fn rehome(&self, page: PageId, location: Location) -> Result<()> {
+        let mut versions = self.table.versions(page)?;
+        self.space.free_map().hold(location.slot)?;
+        self.release(&std::mem::replace(&mut versions.head().home, Home::Disk(location)));
+        Ok(())
     }
 
     /// Makes an old version the head again.

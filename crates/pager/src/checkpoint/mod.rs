@@ -47,8 +47,7 @@ use crate::{Counter, Result, Seq};
 #[derive(Clone)]
 pub(crate) struct Job {
     pub commit: Arc<Commit>,
-    /// `None` for a follower's checkpoint, which only takes changed pages out of memory.
-    pub log: Option<LogPlan>,
+    pub log: LogPlan,
     pub relocation: Relocation,
     pub manner: Manner,
 }
@@ -56,12 +55,16 @@ pub(crate) struct Job {
 impl Job {
     /// Whether logged commits brought it on, and no caller asked for it.
     fn fell_due(&self) -> bool {
-        matches!(self.log, Some(LogPlan::Continue { must_keep_reserve: false, .. }))
+        matches!(self.log, LogPlan::Continue { must_keep_reserve: false, .. })
+    }
+
+    fn is_followers(&self) -> bool {
+        matches!(self.log, LogPlan::None)
     }
 
     /// Whether it is a writer's, and all the changes that it stores are in the log. Room was kept for those.
     fn has_logged_commits_only(&self) -> bool {
-        self.fell_due() || matches!(self.log, Some(LogPlan::Restart { .. }))
+        self.fell_due() || matches!(self.log, LogPlan::Restart { .. })
     }
 }
 
@@ -70,8 +73,6 @@ impl Job {
 pub(crate) enum Manner {
     /// No thread may be started.
     Unaided,
-    /// The same, for a follower: what it writes need never reach a disk, and it carries no patches.
-    Private,
     /// Its caller waits for it, so a second thread is welcome.
     Awaited,
     /// It runs beside commits. It syncs as the pages go out, so that their syncs never have much to wait for.
@@ -92,6 +93,9 @@ pub(crate) enum LogPlan {
         /// The new log begins by this slot if it can, even at the cost of the reserve.
         ceiling: Option<u64>,
     },
+    /// A follower's checkpoint has no log, and only takes changed pages out of memory. What it writes need
+    /// never reach a disk, and it carries no patches.
+    None,
 }
 
 /// What to write again, so that it moves towards the front.
@@ -167,7 +171,7 @@ impl Checkpointer {
         let _guard = disk.fail_on_panic();
         let mut last = self.last.lock();
         disk.or_fail(self.write(&mut last, job))?;
-        if let Some(LogPlan::Restart { .. }) = job.log {
+        if let LogPlan::Restart { .. } = job.log {
             // A reader may have pinned slots under the new log just in time. The next try avoids them.
             while disk.or_fail(self.lies_over_pinned_slots(last.superblock.log))? {
                 disk.or_fail(self.write(&mut last, job))?;
@@ -196,19 +200,17 @@ impl Checkpointer {
         let (cache, space) = (&*self.cache, self.cache.space());
         let mut out = SlotWriter::new(job);
         let written = pages::write(job, last.commit, &self.board, &mut out)?;
-        let Some(log) = job.log else {
-            // The pages above the table's leaves stay in memory, and no superblock leads to them.
-            space.room().repay(u64::MAX);
-            space.between_spills(|free_map| free_map.guard_stored())?;
-            return self.end(last, job.commit.seq);
-        };
         let page_limit = job.commit.summary.page_limit;
-        maps::write(cache, page_limit, &written.leaves, job.relocation.clone(), &mut out)?;
-        last.leaves_written.extend(written.leaves);
+        // In a follower the pages above the table's leaves stay in memory, and no superblock leads to them.
+        if !job.is_followers() {
+            maps::write(cache, page_limit, &written.leaves, job.relocation.clone(), &mut out)?;
+            last.leaves_written.extend(written.leaves);
+        }
         space.room().repay(u64::MAX);
         space.between_spills(|free_map| free_map.guard_stored())?;
         let usage = space.free_map().usage()?;
-        let log = match log {
+        let log = match job.log {
+            LogPlan::None => return self.end(last, job.commit.seq),
             LogPlan::Continue { start, must_keep_reserve } => {
                 space.room().top_up_reserve(
                     page_limit,
@@ -279,7 +281,7 @@ impl Checkpointer {
         let is_pinned = !self.messages.pinned_before(last.next())?.is_empty();
         let mut log = self.log.lock();
         let mut free_map = space.free_map();
-        let old_log = Vec::from_iter(log.extents().map(|extent| extent.slots(geometry)));
+        let old_log = Vec::from_iter(log.slots());
         old_log.iter().for_each(|slots| free_map.release_extent(slots.clone()));
         let staying =
             |claims: Claims| if is_pinned { claims.any() } else { claims.stored | claims.held };
@@ -290,7 +292,7 @@ impl Checkpointer {
         old_log.into_iter().try_for_each(|slots| free_map.guard_old_log(slots))?;
         let position = Position::fresh(start, log.end(), geometry, log.limit());
         log.restart(position);
-        log.extents().try_for_each(|extent| free_map.hold_extent(extent.slots(geometry)))?;
+        log.slots().try_for_each(|slots| free_map.hold_extent(slots))?;
         drop((free_map, log));
         self.cache.disk().grow_if_possible(position.size_in_sight())?;
         Ok(position)

@@ -70,21 +70,16 @@ impl<'a> SlotWriter<'a> {
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
-        let (geometry, disk) = (self.space.geometry(), self.space.disk());
-        let mut rest = &self.bytes[..];
-        for neighbours in self.slots.chunk_by(|slot, next| slot.0 + 1 == next.0) {
-            let (bytes, after) = rest.split_at(neighbours.len() * geometry.slot_size());
-            disk.write(bytes, geometry.offset(neighbours[0]))?;
-            rest = after;
-        }
+        self.space.write_slots(&self.slots, &self.bytes)?;
         self.unsynced += self.bytes.len();
         self.unsent += self.bytes.len();
         self.slots.clear();
         self.bytes.clear();
-        if self.unsent < BYTES_AT_ONCE || self.job.manner == Manner::Private {
+        if self.unsent < BYTES_AT_ONCE || self.job.is_followers() {
             return Ok(());
         }
         self.unsent = 0;
+        let disk = self.space.disk();
         let most =
             if disk.write_behind()? { BYTES_BETWEEN_SYNCS_IF_SENT } else { BYTES_BETWEEN_SYNCS };
         if self.job.manner == Manner::Paced && !self.is_beside_another && self.unsynced >= most {

@@ -94,12 +94,12 @@ impl<'a> TableLeafWriter<'a> {
         let (commit, room) = (&self.job.commit, self.cache.space().room());
         let (pages, load) =
             self.cache.table().load(self.leaf, changed, commit.seq, self.cache.pool());
-        // Commits have kept room for their load. Any more is borrowed, as long as the disk has it.
+        // Commits have kept room for their load. Any more is granted, as long as the disk has it.
         let kept = load.slots(pages, 1);
         let is_tight = self.cache.file().has_patches()
-            && (self.job.manner == Manner::Private
+            && (self.job.is_followers()
                 || self.job.has_logged_commits_only()
-                    && !room.borrow(pages - kept, commit.summary.page_limit)?);
+                    && !room.grant(pages - kept, commit.summary.page_limit)?);
         let thrift = match is_tight {
             true => Some(Thrift::Tight),
             // A patch block for one page would save nothing.

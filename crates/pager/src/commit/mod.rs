@@ -1,5 +1,6 @@
 //! Beginning and committing the write transaction: by the log, or by a checkpoint.
 
+mod attach;
 mod durable;
 mod pace;
 mod queue;
@@ -8,6 +9,8 @@ mod visible;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use self::attach::Excerpt;
+pub(crate) use self::attach::{attach, least_to_attach};
 use self::durable::Durable;
 pub use self::durable::WhenDurable;
 use self::pace::keep_pace;
@@ -16,7 +19,7 @@ use self::queue::Queue;
 use crate::cache::{Cache, Commit};
 use crate::checkpoint::{Checkpointer, Job, LogPlan, Manner, Relocation};
 use crate::format::{Position, Superblock};
-use crate::log::Log;
+use crate::log::{Log, Loggable};
 use crate::messages::Messages;
 use crate::platform::Process;
 use crate::sync::thread::{self, JoinHandle};
@@ -183,8 +186,10 @@ impl Committer {
     pub(crate) fn make_room_to_log(&self, txn: &Transaction, record: usize) -> Result<()> {
         let dirty = txn.newly_dirty() + self.handover.lock().dirty;
         let cap = self.settings.log_cap(self.data_bytes(dirty.written()));
-        let reserved = self.log.lock().reserve(record, cap);
-        let slots = self.least_slots(dirty, txn.page_limit());
+        let mut log = self.log.lock();
+        let (reserved, for_recovery) = (log.reserve(record, cap), log.leaving_attachments());
+        drop(log);
+        let slots = self.least_slots(dirty, txn.page_limit()) + for_recovery;
         let outcome =
             reserved.and_then(|()| self.cache.space().room().keep(slots, txn.page_limit()));
         if outcome.as_ref().is_err_and(|error| error.is_out_of_room()) {
@@ -205,7 +210,7 @@ impl Committer {
         &self,
         mut txn: Transaction,
         root: &[u8],
-        record: &[u8],
+        record: &Loggable<'_>,
         durability: Durability,
     ) -> Result<()> {
         let disk = self.cache.disk();
@@ -238,7 +243,7 @@ impl Committer {
         }
         let commit = handover.advance(&mut txn, root);
         let start = self.begin_checkpoint(&mut handover, false);
-        let log = Some(LogPlan::Continue { start, must_keep_reserve: true });
+        let log = LogPlan::Continue { start, must_keep_reserve: true };
         let relocation = Relocation::default();
         self.checkpointer.run(&Job {
             commit: Arc::clone(&commit),
@@ -291,7 +296,7 @@ impl Committer {
         ceiling: Option<u64>,
     ) -> Result<()> {
         let end = self.begin_checkpoint(handover, false).lsn;
-        let (commit, log) = (Arc::clone(&handover.latest), Some(LogPlan::Restart { ceiling }));
+        let (commit, log) = (Arc::clone(&handover.latest), LogPlan::Restart { ceiling });
         self.checkpointer.run(&Job {
             commit,
             log,
@@ -322,7 +327,12 @@ impl Committer {
         }
         self.begin_checkpoint(&mut handover, false);
         let (commit, relocation) = (Arc::clone(&handover.latest), Relocation::default());
-        self.checkpointer.run(&Job { commit, log: None, relocation, manner: Manner::Private })
+        self.checkpointer.run(&Job {
+            commit,
+            log: LogPlan::None,
+            relocation,
+            manner: Manner::Unaided,
+        })
     }
 
     /// Makes every commit so far durable.
@@ -405,7 +415,7 @@ impl Committer {
         let start = self.begin_checkpoint(handover, true);
         let job = Job {
             commit: Arc::clone(&handover.latest),
-            log: Some(LogPlan::Continue { start, must_keep_reserve: false }),
+            log: LogPlan::Continue { start, must_keep_reserve: false },
             relocation: Relocation::default(),
             manner: self.if_threads_allow(Manner::Paced),
         };

@@ -13,7 +13,7 @@ use super::visible::Visible;
 use crate::Result;
 use crate::cache::Commit;
 use crate::ids::{Lsn, Seq};
-use crate::log::Log;
+use crate::log::{Log, Loggable};
 use crate::messages::Messages;
 use crate::storage::Disk;
 use crate::sync::{Condvar, Gate, Mutex, MutexGuard, linger};
@@ -99,7 +99,7 @@ impl Queue {
     }
 
     /// Logs a record for which there is room, and returns where it ends.
-    pub(super) fn append(&self, record: &[u8], durability: Durability) -> Result<Lsn> {
+    pub(super) fn append(&self, record: &Loggable<'_>, durability: Durability) -> Result<Lsn> {
         let mut log = self.log.lock();
         if durability == Durability::Synced {
             self.messages.announce_fragment(log.end())?;

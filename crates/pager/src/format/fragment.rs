@@ -21,6 +21,7 @@ mod at {
 }
 
 const ENDS_RECORD: u16 = 1;
+const IS_ABRIDGED: u16 = 2;
 
 /// In an encrypted file a fragment is sealed whole, and comes after its sealed length in so many bytes.
 const SEALED_AT: usize = 2;
@@ -35,6 +36,8 @@ pub(crate) struct Fragment<'a> {
     /// the fragments that had followed the lost one would seem to follow the new one.
     pub nonce: u32,
     pub ends_record: bool,
+    /// Whether its record has [attachments](super::Attachment).
+    pub is_abridged: bool,
     pub payload: Cow<'a, [u8]>,
 }
 
@@ -76,7 +79,9 @@ impl<'a> Fragment<'a> {
         self.ahead.encode(bytes, at::AHEAD);
         put(bytes, at::NONCE, self.nonce.to_le_bytes());
         put(bytes, at::LEN, (self.payload.len() as u16).to_le_bytes());
-        put(bytes, at::FLAGS, if self.ends_record { ENDS_RECORD } else { 0 }.to_le_bytes());
+        let flag = |is_set, flag| if is_set { flag } else { 0 };
+        let flags = flag(self.ends_record, ENDS_RECORD) | flag(self.is_abridged, IS_ABRIDGED);
+        put(bytes, at::FLAGS, flags.to_le_bytes());
         let crc = checksum(salt, bytes, geometry);
         put(bytes, at::CRC, crc.to_le_bytes());
         crc
@@ -100,13 +105,15 @@ impl<'a> Fragment<'a> {
     fn decode_plain(bytes: &'a [u8], salt: u32, geometry: Geometry) -> Option<(Self, u32)> {
         let header = bytes.get(..Self::fields_len(geometry))?;
         let bytes = bytes.get(..header.len() + usize::from(read_u16(header, at::LEN)))?;
+        let flags = read_u16(header, at::FLAGS);
         let fragment = Self {
             previous_crc: read_u32(header, at::PREVIOUS_CRC),
             lsn: Lsn(read_u64(header, at::LSN)),
             synced: Lsn(read_u64(header, at::SYNCED)),
             ahead: Ahead::decode(header, at::AHEAD, geometry)?,
             nonce: read_u32(header, at::NONCE),
-            ends_record: read_u16(header, at::FLAGS) & ENDS_RECORD != 0,
+            ends_record: flags & ENDS_RECORD != 0,
+            is_abridged: flags & IS_ABRIDGED != 0 && geometry.format() > Format::One,
             payload: bytes[header.len()..].into(),
         };
         let crc = read_u32(header, at::CRC);

@@ -1,5 +1,6 @@
 //! The file's layout. docs/file-format.md describes it byte by byte.
 
+mod attachment;
 mod entry;
 mod features;
 mod fragment;
@@ -10,6 +11,7 @@ mod superblock;
 
 use std::sync::Arc;
 
+pub(crate) use self::attachment::Attachment;
 pub(crate) use self::entry::{Entry, Hash, Location};
 pub use self::features::Feature;
 pub(crate) use self::features::Features;

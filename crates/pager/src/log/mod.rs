@@ -11,10 +11,14 @@
 //! └────────────┴────────────┴────────────┘      └────────────┴──
 //!       └ sealed by a sync   └ record c takes two fragments
 //! ```
+//!
+//! A large value would be written twice: here, and in its pages. So a commit may write those pages itself, and
+//! log an *abridged* record that names them as *attachments*. The log holds their slots as it does its extents.
 
+mod attachments;
 mod reader;
 mod writer;
 
 pub use self::reader::Record;
 pub(crate) use self::reader::{Lookahead, Tail, is_still_logged, is_unchanged, read_tail};
-pub(crate) use self::writer::Log;
+pub(crate) use self::writer::{Log, Loggable};

@@ -1,9 +1,12 @@
 //! Reading the log, and telling a torn tail from damage.
 
+use std::collections::BTreeSet;
+
 use smallvec::SmallVec;
 
+use super::attachments::restore;
 use crate::format::{Extent, Fragment, Geometry, Position};
-use crate::ids::Lsn;
+use crate::ids::{Lsn, Slot};
 use crate::storage::{BLOCK, Disk};
 use crate::{Error, Place, Result};
 
@@ -22,9 +25,11 @@ pub(crate) struct Tail {
     pub records: Vec<Record>,
     /// The extents that the records filled, before the one in which the last ends.
     pub filled: Vec<Extent>,
+    /// The slots of their attachments.
+    pub attached: BTreeSet<Slot>,
     /// Whether anything was written here, even part of a record.
     pub is_used: bool,
-    /// The first fragment that could not be read.
+    /// The first fragment that could not be read, or that starts a record whose attachments could not.
     pub stop: Lsn,
     /// Set if the records stop short of commits that were synced, or a read failed.
     pub damage: Option<Error>,
@@ -50,6 +55,7 @@ pub(crate) fn read_tail(
     let mut tail = Tail {
         records: Vec::new(),
         filled: Vec::new(),
+        attached: BTreeSet::new(),
         is_used: false,
         stop: start.lsn,
         damage: None,
@@ -119,11 +125,12 @@ fn fill_tail(
     let mut walk = Walk::new(disk, geometry, start);
     let (mut position, mut record, mut filled) = (start, Vec::new(), Vec::new());
     let (mut first_in_extent, mut synced) = (start.lsn, start.lsn);
+    let mut lacks_attachment = false;
     while let Some((fragment, crc)) = walk.fragment_continuing(position)? {
         synced = fragment.synced;
         record.extend_from_slice(&fragment.payload);
-        let (len, ends_record, ahead) =
-            (fragment.len(geometry), fragment.ends_record, fragment.ahead);
+        let (len, Fragment { ends_record, is_abridged, ahead, .. }) =
+            (fragment.len(geometry), fragment);
         if walk.extent != position.extent {
             filled.push(position.extent);
             first_in_extent = position.lsn;
@@ -134,25 +141,37 @@ fn fill_tail(
         let last_fragment = position;
         position = Position { salt: start.salt, extent, ahead, offset, lsn, previous_crc: crc };
         tail.is_used = true;
-        if ends_record {
-            let bytes = record.drain(..).as_slice().to_vec();
-            tail.records.push(Record { bytes, end: position, last_fragment });
-            tail.filled.append(&mut filled);
+        if !ends_record {
+            continue;
         }
+        let bytes = match is_abridged {
+            true => restore(disk, geometry, &record, &mut tail.attached)?,
+            false => Some(record.clone()),
+        };
+        let Some(bytes) = bytes else {
+            lacks_attachment = true;
+            break;
+        };
+        record.clear();
+        tail.records.push(Record { bytes, end: position, last_fragment });
+        tail.filled.append(&mut filled);
     }
-    tail.stop = position.lsn;
+    let stop = match lacks_attachment {
+        true => tail.records.last().map_or(start, |record| record.end),
+        false => position,
+    };
+    tail.stop = stop.lsn;
     // The file is grown over a whole extent before its first fragment is written, so once that
     // fragment is synced, a file that ends inside the extent has been cut.
     if synced > first_in_extent && disk.read(&mut [0], position.extent.end() - 1)? == 0 {
         return Err(Error::damaged(Place::End, "the file was cut inside its log"));
     }
-    if let Some(synced) =
-        Walk::new(disk, geometry, position).furthest_sync(position.lsn, lookahead)?
-    {
+    if let Some(synced) = Walk::new(disk, geometry, stop).furthest_sync(stop.lsn, lookahead)? {
         tail.is_used = true;
-        if synced > position.lsn {
-            let offset = position.extent.start() + position.offset;
-            let cause = format!("the fragment after offset {offset} was synced, but is unreadable");
+        if synced > stop.lsn {
+            let offset = stop.extent.start() + stop.offset;
+            let what = if lacks_attachment { "a page of the record" } else { "the fragment" };
+            let cause = format!("{what} after offset {offset} was synced, but is unreadable");
             return Err(Error::damaged(Place::Log, cause));
         }
     }

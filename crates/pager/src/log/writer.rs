@@ -1,16 +1,25 @@
 //! Appending to the log.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::Result;
 use crate::format::{Extent, Fragment, Geometry, Position, random};
-use crate::ids::Lsn;
+use crate::ids::{Lsn, Slot};
 use crate::space::Space;
 use crate::storage::BLOCK;
 
 /// A long record goes out in parts, so that memory does not hold it twice.
 const BYTES_AT_ONCE: usize = 256 << 10;
+
+/// A record as the log takes it.
+pub(crate) struct Loggable<'a> {
+    pub bytes: Cow<'a, [u8]>,
+    /// The slots of its attachments, which have been written. If there are any, the bytes are abridged.
+    pub attached: Vec<Slot>,
+}
 
 pub(crate) struct Log {
     space: Arc<Space>,
@@ -26,19 +35,18 @@ pub(crate) struct Log {
     spare: VecDeque<Extent>,
     /// Extents that have been taken, and are to be cleared before their first use.
     unwritten: Vec<Extent>,
-    /// Bytes used since a checkpoint last began.
+    /// The slots that are held for attachments, oldest first.
+    attached: Vec<Slot>,
+    /// How many of those are of commits that the running checkpoint stores.
+    leaving: usize,
+    /// Bytes used since a checkpoint last began, with those of attachments.
     grown: u64,
     buffer: Vec<u8>,
 }
 
 impl Log {
-    /// A log that continues at `position`. The caller holds its extents in the free map.
-    pub(crate) fn new(
-        space: Arc<Space>,
-        position: Position,
-        filled: Vec<Extent>,
-        limit: u64,
-    ) -> Self {
+    /// A log that continues at `position`. The caller holds its slots in the free map.
+    pub(crate) fn new(space: Arc<Space>, position: Position, limit: u64) -> Self {
         Self {
             geometry: space.geometry(),
             space,
@@ -46,12 +54,19 @@ impl Log {
             nonce: random(),
             position,
             synced: position.lsn,
-            filled: filled.into(),
+            filled: VecDeque::new(),
             spare: VecDeque::new(),
             unwritten: Vec::new(),
+            attached: Vec::new(),
+            leaving: 0,
             grown: 0,
             buffer: Vec::new(),
         }
+    }
+
+    /// The same, after records that have `filled` some extents and `attached` some slots.
+    pub(crate) fn after(self, filled: Vec<Extent>, attached: Vec<Slot>) -> Self {
+        Self { filled: filled.into(), attached, ..self }
     }
 
     /// The number of the next fragment.
@@ -59,9 +74,9 @@ impl Log {
         self.position.lsn
     }
 
-    /// Goes on at `position`, which is the start of a new log. The caller moves the holds on the extents.
+    /// Goes on at `position`, which is the start of a new log. The caller moves the holds on the slots.
     pub(crate) fn restart(&mut self, position: Position) {
-        *self = Self::new(Arc::clone(&self.space), position, Vec::new(), self.limit);
+        *self = Self::new(Arc::clone(&self.space), position, self.limit);
     }
 
     pub(crate) fn limit(&self) -> u64 {
@@ -78,7 +93,19 @@ impl Log {
             > self.position.extents().count() as u64 * Extent::first_size(self.geometry, self.limit)
     }
 
-    pub(crate) fn extents(&self) -> impl Iterator<Item = Extent> {
+    /// All that the log holds.
+    pub(crate) fn slots(&self) -> impl Iterator<Item = Range<u64>> {
+        let attached = self.attached.iter().map(|slot| u64::from(slot.0)..u64::from(slot.0) + 1);
+        self.extents().map(|extent| extent.slots(self.geometry)).chain(attached)
+    }
+
+    /// How many attachments the running checkpoint takes over. It needs no room for them, but until it ends
+    /// a recovery would, as that writes their pages anew.
+    pub(crate) fn leaving_attachments(&self) -> u64 {
+        self.leaving as u64
+    }
+
+    fn extents(&self) -> impl Iterator<Item = Extent> {
         self.filled.iter().copied().chain(self.position.extents()).chain(self.spare.iter().copied())
     }
 
@@ -106,7 +133,8 @@ impl Log {
             if entered == self.spare.len() {
                 let last = ahead.iter().last().unwrap_or(extent);
                 // Where changed pages bring checkpoints on, the log stays far below its cap.
-                let used = self.grown + record as u64;
+                let attached = self.geometry.bytes((self.attached.len() - self.leaving) as u64);
+                let used = self.grown.saturating_sub(attached) + record as u64;
                 let size =
                     Extent::size_near(used.clamp(last.len(), 2 * last.len()), self.geometry, cap);
                 self.space.room().make_room_beside_checkpoint(self.geometry.slots(size))?;
@@ -130,7 +158,18 @@ impl Log {
     }
 
     /// Writes a record for which room was reserved.
-    pub(crate) fn append(&mut self, mut record: &[u8]) -> Result<()> {
+    pub(crate) fn append(&mut self, record: &Loggable<'_>) -> Result<()> {
+        let is_abridged = !record.attached.is_empty();
+        if is_abridged {
+            let mut free_map = self.space.free_map();
+            record.attached.iter().try_for_each(|&slot| free_map.hold(slot))?;
+            self.attached.extend_from_slice(&record.attached);
+            self.grown += self.geometry.bytes(record.attached.len() as u64);
+        }
+        self.append_fragments(&record.bytes, is_abridged)
+    }
+
+    fn append_fragments(&mut self, mut record: &[u8], is_abridged: bool) -> Result<()> {
         let header = Fragment::header_len(self.geometry);
         loop {
             if self.room_in_block() <= header {
@@ -151,6 +190,7 @@ impl Log {
                 ahead: self.position.ahead,
                 nonce: self.nonce,
                 ends_record: rest.is_empty(),
+                is_abridged,
                 payload: payload.into(),
             };
             self.position.previous_crc = fragment.encode(
@@ -207,14 +247,17 @@ impl Log {
     /// Where the log of a checkpoint that begins now starts (invariant 5).
     pub(crate) fn begin_checkpoint(&mut self) -> Position {
         self.close_block();
-        self.grown = 0;
+        (self.grown, self.leaving) = (0, self.attached.len());
         self.position
     }
 
-    /// Recycles the extents before `start`, once both superblocks name it (invariant 3).
+    /// Gives up the extents and attachments before `start`, once both superblocks name it (invariant 3).
     pub(crate) fn end_checkpoint(&mut self, start: Position) {
         self.mark_synced(start.lsn);
         let passed = self.filled.iter().take_while(|&&extent| extent != start.extent).count();
         self.spare.extend(self.filled.drain(..passed));
+        let mut free_map = self.space.free_map();
+        let leaving = std::mem::take(&mut self.leaving);
+        self.attached.drain(..leaving).for_each(|slot| free_map.release(slot));
     }
 }

@@ -1,10 +1,10 @@
 //! Reading a database that another process may be writing.
 //!
 //! A follower builds a private cache on the last checkpoint and replays the log into it. What that cannot
-//! hold goes to an overlay, by spills and checkpoints as in a writer. Each
-//! snapshot pins that checkpoint's generation; the handle pins nothing. The log needs no pin: its
-//! extents are reused only after a newer checkpoint, so a follower that finds the generation
-//! unchanged after reading it has read it whole.
+//! hold goes to an overlay, by spills and checkpoints as in a writer. Each snapshot pins that checkpoint's
+//! generation; the handle pins nothing. The log needs no pin: its extents and attachments are reused only
+//! after a newer checkpoint, so a follower that finds the generation unchanged after reading it has read
+//! it whole.
 
 use std::sync::Arc;
 
@@ -248,12 +248,7 @@ impl Follower {
             .mapping()
             .filter(|_| !geometry.is_encrypted())
             .map(|mapping| Mapped::new(mapping, geometry, limit));
-        let log = Log::new(
-            Arc::clone(&space),
-            checkpoint.log,
-            Vec::new(),
-            self.settings.most_log_bytes(),
-        );
+        let log = Log::new(Arc::clone(&space), checkpoint.log, self.settings.most_log_bytes());
         let (patch_bytes, pages) = self.changes_in_memory();
         let kept_patches = KeptPatches::new(patch_bytes, Thrift::Tight);
         let cache = Cache::new(space, checkpoint.table, mapped, kept_patches, &self.settings)?;

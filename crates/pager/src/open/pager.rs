@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::{FileStats, recover};
-use crate::commit::Committer;
+use crate::commit::{Committer, attach, least_to_attach};
 use crate::{
-    Counts, Creation, Durability, Envelope, Error, Medium, MemoryStorage, ReadPages, Record,
-    Result, Secret, Seq, Settings, Snapshot, Transaction, Validator, WhenDurable, upkeep,
+    Counts, Creation, Durability, Envelope, Error, Excerpt, Medium, MemoryStorage, ReadPages,
+    Record, Result, Secret, Seq, Settings, Snapshot, Transaction, Validator, WhenDurable, upkeep,
 };
 
 /// A database that is open for writing.
@@ -100,20 +100,30 @@ impl Pager {
         self.committer.begin_within(timeout)
     }
 
-    /// Commits by logging `record`, from which the library can make the same changes again.
+    /// Excerpts are of no use to a commit unless their pages have so many bytes.
+    pub fn least_to_attach(&self, durability: Durability) -> usize {
+        least_to_attach(self.committer.settings(), durability)
+    }
+
+    /// Commits by logging `record`, from which the library can make the same changes again. What the
+    /// `excerpts` say is verified, and may spare the log those bytes.
     pub fn commit_logged(
         &self,
         txn: Transaction,
         root: &[u8],
-        record: &[u8],
+        (record, excerpts): (&[u8], &[Excerpt]),
         durability: Durability,
     ) -> Result<()> {
         self.ensure_committable(&txn)?;
         if txn.adds_features() {
             return self.commit_by_checkpoint(txn, root);
         }
-        match self.committer.make_room_to_log(&txn, record.len()) {
-            Ok(()) => self.committer.commit_logged(txn, root, record, durability),
+        let record =
+            attach(&txn, record, excerpts, self.least_to_attach(durability)).and_then(|record| {
+                self.committer.make_room_to_log(&txn, record.bytes.len()).map(|()| record)
+            });
+        match record {
+            Ok(record) => self.committer.commit_logged(txn, root, &record, durability),
             // A checkpoint needs no log, and may use the reserve.
             Err(error) if error.is_out_of_room() => self.commit_by_checkpoint(txn, root),
             Err(error) => Err(error),

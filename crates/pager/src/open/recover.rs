@@ -61,8 +61,9 @@ pub(super) fn open<E: From<Error>>(
     let start = end.within_reach(disk.size(), geometry);
     let is_in_sight = end.size_in_sight() <= disk.size();
     let space = Space::new(disk, geometry, free_map);
-    let log = Log::new(Arc::clone(&space), start, tail.filled, settings.most_log_bytes());
-    let is_clear_of_readers = hold_extents(&log, &space)? && knows_readers;
+    let log = Log::new(Arc::clone(&space), start, settings.most_log_bytes())
+        .after(tail.filled, Vec::from_iter(tail.attached));
+    let is_clear_of_readers = hold_slots(&log, &space)? && knows_readers;
     let is_oversized = log.is_larger_than_new();
     let mapped = medium
         .mapping()
@@ -86,9 +87,9 @@ pub(super) fn open<E: From<Error>>(
 
 /// Claims the log's slots, which the free map in the file does not list. Returns false if an old reader
 /// has any of them too.
-fn hold_extents(log: &Log, space: &Space) -> Result<bool> {
+fn hold_slots(log: &Log, space: &Space) -> Result<bool> {
     let (mut free_map, mut is_clear) = (space.free_map(), true);
-    for slots in log.extents().map(|extent| extent.slots(space.geometry())) {
+    for slots in log.slots() {
         if free_map.last_claimed(slots.clone(), |claims| claims.stored | claims.held)?.is_some() {
             return Err(Error::damaged(Place::Log, "it lies over slots that have another use"));
         }

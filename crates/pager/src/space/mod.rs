@@ -13,6 +13,7 @@ pub(crate) use self::free_map::{Claims, FreeMap};
 pub(crate) use self::room::Room;
 use crate::Result;
 use crate::format::{Geometry, Location};
+use crate::ids::Slot;
 use crate::storage::Disk;
 use crate::sync::{Mutex, MutexGuard, RwLock};
 
@@ -56,6 +57,16 @@ impl Space {
         let slot = self.free_map().take()?;
         Location::write(page, slot, &self.disk, self.geometry)
             .inspect_err(|_| self.free_map().release(slot))
+    }
+
+    /// Writes the contents of `slots`, which follow one another in `bytes`. Neighbours go out in one write.
+    pub(crate) fn write_slots(&self, slots: &[Slot], mut bytes: &[u8]) -> Result<()> {
+        for neighbours in slots.chunk_by(|slot, next| slot.0 + 1 == next.0) {
+            let (together, rest) = bytes.split_at(neighbours.len() * self.geometry.slot_size());
+            self.disk.write(together, self.geometry.offset(neighbours[0]))?;
+            bytes = rest;
+        }
+        Ok(())
     }
 
     /// Calls `work` while no spill is on its way to the file, so that it can guard blocks or cut them off

@@ -68,10 +68,10 @@ impl Room {
 
     /// Lets the running checkpoint take `slots` more, unless that leaves too few for the next and the reserve.
     /// After a recovery even none can be too many: its pages may weigh more than their commits knew.
-    pub(crate) fn borrow(&self, slots: u64, page_limit: u32) -> Result<bool> {
+    pub(crate) fn grant(&self, slots: u64, page_limit: u32) -> Result<bool> {
         // Of this and a commit that makes room at the same time, one sees what the other has added.
         self.owed.fetch_add(slots, Relaxed);
-        let has_room = was_there_room(self.make_room_for_checkpoints(0, Some(page_limit)))?;
+        let has_room = was_there_room(self.make_room_with_reserve(0, page_limit))?;
         if !has_room {
             self.repay(slots);
         }
@@ -83,7 +83,8 @@ impl Room {
         let _ = self.owed.fetch_update(Relaxed, Relaxed, |owed| Some(owed.saturating_sub(slots)));
     }
 
-    /// Makes sure that taking `slots` leaves the running checkpoint the room that it was promised.
+    /// Makes sure that taking `slots` leaves the running checkpoint the room that it was promised. The next
+    /// one's room can be taken, as a commit that is logged makes sure of that again.
     pub(crate) fn make_room_beside_checkpoint(&self, slots: u64) -> Result<()> {
         let owed = self.owed.load(Relaxed);
         if owed == 0 || !self.is_beside_writers.load(Relaxed) {
@@ -95,7 +96,7 @@ impl Room {
 
     /// Whether the file can take a slot that no checkpoint needs.
     pub(crate) fn has_slot_to_spare(&self) -> Result<bool> {
-        was_there_room(self.make_room_for_checkpoints(1, None))
+        was_there_room(self.make_room_for_checkpoints(1))
     }
 
     /// Keeps all the room that there is for the checkpoint that ends a recovery.
@@ -111,19 +112,25 @@ impl Room {
     /// Makes sure of `slots` for the next checkpoint, beside the running one's and the reserve.
     pub(crate) fn keep(&self, slots: u64, page_limit: u32) -> Result<()> {
         let before = self.kept.swap(slots, Relaxed);
-        self.make_room_for_checkpoints(0, Some(page_limit))
-            .inspect_err(|_| self.kept.store(before, Relaxed))
+        self.make_room_with_reserve(0, page_limit).inspect_err(|_| self.kept.store(before, Relaxed))
     }
 
-    /// Makes sure of room for the running checkpoint, the next and `more` slots. Given the page limit, it
-    /// adds the reserve.
-    fn make_room_for_checkpoints(&self, more: u64, page_limit: Option<u32>) -> Result<()> {
+    /// Whether the file can take `slots` that neither a checkpoint nor the reserve needs.
+    pub(crate) fn can_spare(&self, slots: u64, page_limit: u32) -> Result<bool> {
+        was_there_room(self.make_room_with_reserve(slots, page_limit))
+    }
+
+    fn make_room_with_reserve(&self, more: u64, page_limit: u32) -> Result<()> {
+        let promised = self.owed.load(Relaxed) + self.kept.load(Relaxed);
+        let used = self.free_map.lock().stored_slots() + promised + more;
+        self.make_room_for_checkpoints(more + self.reserve(used, page_limit))
+    }
+
+    /// Makes sure of room for the running checkpoint, the next and `more` slots.
+    fn make_room_for_checkpoints(&self, more: u64) -> Result<()> {
         let free_map = self.free_map.lock();
         let kept = self.kept.load(Relaxed);
-        let slots = self.owed.load(Relaxed) + kept + more;
-        let used = free_map.stored_slots() + slots;
-        let needed = free_map
-            .size_with_room(slots + page_limit.map_or(0, |limit| self.reserve(used, limit)));
+        let needed = free_map.size_with_room(self.owed.load(Relaxed) + kept + more);
         drop(free_map);
         let step = self.geometry.bytes(kept) / 2;
         if needed <= self.disk.size() {

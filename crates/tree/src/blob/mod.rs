@@ -32,11 +32,11 @@ mod shared;
 mod store;
 mod write;
 
-use latewood_pager::{Operation, PageId, ReadPages};
+use latewood_pager::{Excerpt, Operation, PageId, ReadPages};
 
 pub(crate) use self::check::BlobChecker;
 pub(crate) use self::dictionaries::bytes_before_training;
-use self::layout::Layout;
+use self::layout::{DATA_AT, Layout};
 pub use self::read::{BlobReader, Chunk};
 use self::reference::{Packing, Place, Reference};
 pub use self::shared::SparsePages;
@@ -89,6 +89,21 @@ impl<'a> Blob<'a> {
             return frames::unpack(&codec, frame, len, self.referrer, pages.spare(), out);
         }
         self.reader(pages)?.read_into(pages, out)
+    }
+
+    /// Adds the pages that the value fills, unless it is compressed. It is at `in_record` in a record.
+    pub fn list_excerpts<P>(self, pages: &P, in_record: usize, out: &mut Vec<Excerpt>) -> Result<()>
+    where
+        P: ReadPages + ?Sized,
+    {
+        if self.store.are_chains() || self.parse()?.packing != Packing::Plain {
+            return Ok(());
+        }
+        let (layouts, data) = (self.layouts(pages)?, pages.page_size() - DATA_AT);
+        let own = layouts.last().expect("a value has a layout");
+        let filled = own.pages().take(own.len / data).zip((in_record..).step_by(data));
+        out.extend(filled.map(|(page, in_record)| Excerpt { page, in_page: DATA_AT, in_record }));
+        Ok(())
     }
 
     /// A copy of the reference, for when its node is let go.

@@ -5,12 +5,15 @@
 //! - **stored**: the next checkpoint to be written uses it. Only these bits reach the file.
 //! - **guarded**: a checkpoint that recovery or a reader may still use has it (invariant 1).
 //! - **held**: the log has it, or versions of pages that the page table does not list. Holds are counted,
-//!   as versions can have a base or a patch block in common.
+//!   as versions can have a base or a patch block in common, and an attachment with the log.
+
+mod strips;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::strips::Cursors;
 use super::pending::Pending;
 use crate::format::{Geometry, MapPage, Radix, RadixRoot, Usage, read_u64};
 use crate::ids::{Generation, Slot};
@@ -20,9 +23,6 @@ use crate::{Error, Place, Result};
 
 /// The most of the map that is searched for neighbouring free slots.
 const SEARCH_WORDS: u64 = 4096;
-
-/// A disk writes this in little more time than one block. It is at most a word of the map.
-const STRETCH_BYTES: u64 = 32 << 10;
 
 /// The claims on 64 slots.
 #[derive(Clone, Copy, Default)]
@@ -59,8 +59,7 @@ pub(crate) struct FreeMap {
     end_at_opening: u64,
     /// No slot before this is free.
     first_free: u64,
-    /// Where the search for a short-lived slot goes on, until slots are next freed by a checkpoint.
-    after_short_lived: u64,
+    cursors: Cursors,
     /// No unit before this slot is without a stored slot.
     first_room: u64,
     /// Nothing before this slot may be written, whatever its claims.
@@ -88,7 +87,7 @@ impl FreeMap {
             end: usage.end,
             end_at_opening: usage.end,
             first_free: first_room,
-            after_short_lived: 0,
+            cursors: Cursors::default(),
             first_room,
             floor: geometry.first_slot(),
             is_private: false,
@@ -239,28 +238,6 @@ impl FreeMap {
         Err(Error::FileLimit)
     }
 
-    /// Holds a slot for what one of the next few checkpoints will give up, beside the last such slot if
-    /// `file_size` leaves a free stretch. Those are then written together, and come free together.
-    pub(crate) fn take_short_lived(&mut self, file_size: u64) -> Result<Slot> {
-        let (width, end) =
-            (self.geometry.slots(STRETCH_BYTES).max(1), self.geometry.slots(file_size));
-        let mut slot = self.after_short_lived;
-        if slot.is_multiple_of(width) || slot >= end || self.free_from(slot)? & 1 == 0 {
-            // The room that the file keeps for checkpoints is at its end.
-            let nearest = end.saturating_sub(SEARCH_WORDS * 64);
-            slot = slot.max(nearest).max(self.first_free).max(self.floor).next_multiple_of(width);
-            while slot + width <= end && u64::from(self.free_from(slot)?.trailing_ones()) < width {
-                slot += width;
-            }
-            if slot + width > end.min(self.geometry.slot_limit()) {
-                self.after_short_lived = slot;
-                return self.take();
-            }
-        }
-        self.after_short_lived = slot + 1;
-        self.hold(Slot(slot as u32)).map(|()| Slot(slot as u32))
-    }
-
     /// A bit for each slot that may be written, from `slot` to the end of its word.
     fn free_from(&mut self, slot: u64) -> Result<u64> {
         let claims = self.claims(slot)?;
@@ -297,22 +274,28 @@ impl FreeMap {
     }
 
     pub(crate) fn release(&mut self, slot: Slot) {
-        if let Some(holds) = self.more_holds.get_mut(&slot) {
-            *holds -= 1;
-            if *holds == 0 {
-                self.more_holds.remove(&slot);
-            }
-            return;
+        if !self.drop_extra_hold(slot) {
+            let released = self.change(slot.0.into(), |claims, bit| claims.held &= !bit);
+            debug_assert!(released.is_ok(), "holding the slot loaded its leaf");
         }
-        let released = self.change(slot.0.into(), |claims, bit| claims.held &= !bit);
-        debug_assert!(released.is_ok(), "holding the slot loaded its leaf");
     }
 
-    /// Gives a held slot to the checkpoint being written.
+    /// Returns false, and does nothing, unless the slot has several holds.
+    fn drop_extra_hold(&mut self, slot: Slot) -> bool {
+        let Some(holds) = self.more_holds.get_mut(&slot) else { return false };
+        *holds -= 1;
+        if *holds == 0 {
+            self.more_holds.remove(&slot);
+        }
+        true
+    }
+
+    /// Turns one hold on a slot into a claim of the checkpoint being written.
     pub(crate) fn store(&mut self, slot: Slot) -> Result<()> {
         self.pending.stored.push(slot);
+        let stays_held = self.drop_extra_hold(slot);
         let adopt = |claims: &mut Claims, bit: u64| {
-            claims.held &= !bit;
+            claims.held &= if stays_held { u64::MAX } else { !bit };
             claims.stored |= bit;
         };
         self.change(slot.0.into(), adopt).map(drop)
@@ -357,7 +340,7 @@ impl FreeMap {
 
     /// Frees what `generation`, now in both superblocks, and the pinned ones before it do not use.
     pub(crate) fn end_checkpoint(&mut self, pinned: &Pinned, generation: Generation) -> Result<()> {
-        self.after_short_lived = 0;
+        self.cursors = Cursors::default();
         for slot in self.pending.end_checkpoint(pinned, generation) {
             self.change(slot.0.into(), |claims, bit| claims.guarded &= !bit)?;
         }
