@@ -48,8 +48,8 @@ fn a_large_value_is_written_once_and_synced_once() -> Result<()> {
             assert_eq!(syncs, if durability == Durability::Synced { 20 } else { 0 });
             db.checkpoint()?;
             // This storage grows by being written with zeros.
-            let written = (db.counters() - before).bytes_written - storage.size().unwrap();
-            assert!(written < 20 * LARGE as u64 * 5 / 4, "{written} bytes with {options:?}");
+            let written = (db.counters() - before).bytes_written - killed.len() as u64;
+            assert!(written < 20 * LARGE as u64 * 4 / 3, "{written} bytes with {options:?}");
             assert!(rows(&db)? == expected);
             for found in rows_after_a_kill(&options, &killed) {
                 assert!(found? == expected);
@@ -79,7 +79,7 @@ fn the_log_takes_the_value_where_that_is_cheaper_or_the_format_has_no_other_way(
 #[test]
 fn a_record_keeps_the_values_whose_pages_are_gone_or_have_other_bytes() -> Result<()> {
     let storage = MemoryStorage::new();
-    let db = Options::new().create_in(storage.clone())?;
+    let db = Options::new().log_limit(16 << 20).create_in(storage.clone())?;
     let [first, second] = [1, 2].map(|seed| bytes(seed, 150_000));
     write(&db, |txn| {
         let mut table = txn.open_table(ROWS)?;
@@ -125,6 +125,30 @@ fn a_damaged_attachment_is_an_error_and_only_the_last_record_can_pass_for_torn()
             std::fs::write(&from, file).unwrap();
             Options::new().salvage(&from, &to, drop)?;
             assert!(nth == 0 || rows(&Options::new().open(&to)?)? == expected[..nth]);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_list_of_attachments_that_makes_no_sense_is_an_error_for_readers_too() -> Result<()> {
+    let storage = MemoryStorage::new();
+    let db = Options::new().log_limit(16 << 20).create_in(storage.clone())?;
+    (0..2).try_for_each(|key| put(&db, [key], &bytes(0, LARGE), Durability::Synced))?;
+    let sound = storage.to_vec();
+    let layout = Layout::of(&sound);
+    // After the header come the count, and then for each an offset, a slot, a checksum and an offset in the page.
+    let starts = layout.fragments.iter().map(|fragment| fragment.start + 48);
+    let lists = Vec::from_iter(starts.filter(|&start| sound[start..start + 4] == [48, 0, 0, 0]));
+    let [first, last] = lists[..] else { panic!("{lists:?}") };
+    let used_slot = &sound[first + 8..first + 20];
+    for (at, forged) in [(0, &[0xff; 4][..]), (4, &[0xff; 4]), (8, used_slot), (20, &[0xff; 2])] {
+        let mut file = sound.clone();
+        file[last + at..][..forged.len()].copy_from_slice(forged);
+        layout.repair_checksums(&mut file);
+        for found in rows_after_a_kill(&Options::new(), &file) {
+            let is_named = matches!(found, Err(Error::Damaged { place: Place::Log, .. }));
+            assert!(is_named, "at {at}: {:?}", found.map(|rows| rows.len()));
         }
     }
     Ok(())

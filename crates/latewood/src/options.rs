@@ -82,7 +82,7 @@ impl Options {
     }
 
     /// How much the log grows between checkpoints, which bounds the work of recovery. By default it is
-    /// the size of the data, from 768 KiB up to 16 MiB.
+    /// the size of the data, from 768 KiB up to 16 MiB. Large values count even where the log only names them.
     pub fn log_limit(mut self, bytes: u64) -> Self {
         self.settings.log_bytes = Some(bytes);
         self

@@ -155,12 +155,10 @@ impl WriteTransaction {
         let root = catalog.root();
         let (recorder, is_logged) = (self.recorder.into_inner(), self.is_logged.into_inner());
         let (pager, conflicts) = (self.db.pager()?, &self.db.shared.conflicts);
-        let excerpts = match is_logged {
-            true => {
-                recorder.excerpts(&self.pages, &catalog, pager.least_to_attach(self.durability))?
-            }
-            false => Vec::new(),
-        };
+        // They only save a write, so a failure to find them does not stop the commit.
+        let least = pager.least_to_attach(self.durability);
+        let excerpts = is_logged.then(|| recorder.excerpts(&self.pages, &catalog, least).ok());
+        let excerpts = excerpts.flatten().unwrap_or_default();
         self.pages.pass_baton(Baton { catalog, recent });
         let (swept, record) = (recorder.swept_tables(), recorder.finish());
         let committed = if !is_logged {

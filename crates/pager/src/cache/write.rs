@@ -125,11 +125,13 @@ impl Cache {
         Ok(head.born > seq && !matches!(head.home, Home::Unused { .. }))
     }
 
-    /// Notes that the head of `page` has been written to `location`. It must be the writer's, and change no more.
+    /// Notes that the head of `page` has been written to `location`. The writer must have made it.
     pub(crate) fn rehome(&self, page: PageId, location: Location) -> Result<()> {
         let mut versions = self.table.versions(page)?;
         self.space.free_map().hold(location.slot)?;
-        self.release(&std::mem::replace(&mut versions.head().home, Home::Disk(location)));
+        let head = versions.head();
+        self.release(&std::mem::replace(&mut head.home, Home::Disk(location)));
+        head.frame.inspect(|&frame| self.pool.label(frame).note_disk());
         Ok(())
     }
 

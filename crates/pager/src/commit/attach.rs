@@ -50,12 +50,13 @@ pub(crate) fn attach<'a>(
         return Ok(whole);
     }
     let excerpts = right_ones(txn, record, excerpts)?;
-    let (space, count) = (cache.space(), excerpts.len() as u64);
-    if !are_enough(excerpts.len()) || !space.room().can_spare(count, txn.page_limit())? {
+    if !are_enough(excerpts.len()) {
         return Ok(whole);
     }
-    let mut slots = Vec::new();
-    let taken = space.free_map().take_for_attachments(count, cache.disk().size(), &mut slots);
+    let (space, count, mut slots) = (cache.space(), excerpts.len() as u64, Vec::new());
+    let taken = space.room().take_spare(count, txn.page_limit(), |free_map| {
+        free_map.take_for_attachments(count, cache.disk().size(), &mut slots)
+    });
     let outcome = taken.and_then(|()| match are_enough(slots.len()) {
         true => write(txn, &excerpts, &slots).map(|attachments| {
             let bytes = Attachment::abridge(record, &attachments, txn.page_size());
@@ -78,8 +79,11 @@ fn right_ones(txn: &Transaction, record: &[u8], excerpts: &[Excerpt]) -> Result<
         if in_record < reached || !cache.is_written_after(page, txn.previous_seq())? {
             continue;
         }
-        let bytes = &cache.read(page, seq, Prefetch::Nothing, &uncharged)?[in_page..];
-        if record[in_record..].starts_with(bytes) && pages.insert(page) {
+        let contents = cache.read(page, seq, Prefetch::Nothing, &uncharged)?;
+        if let Some((bytes, rest)) = contents.get(in_page..).zip(record.get(in_record..))
+            && rest.starts_with(bytes)
+            && pages.insert(page)
+        {
             reached = in_record + bytes.len();
             right.push(excerpt);
         }

@@ -33,6 +33,8 @@ pub(crate) struct Tail {
     pub stop: Lsn,
     /// Set if the records stop short of commits that were synced, or a read failed.
     pub damage: Option<Error>,
+    /// Whether that is a gap, as a reader also sees while a record is being written.
+    pub has_gap: bool,
 }
 
 /// How far to search beyond the last good fragment for proof that the next was synced.
@@ -59,6 +61,7 @@ pub(crate) fn read_tail(
         is_used: false,
         stop: start.lsn,
         damage: None,
+        has_gap: false,
     };
     if let Err(error) = fill_tail(&mut tail, disk, geometry, start, lookahead) {
         tail.damage = Some(error);
@@ -164,6 +167,7 @@ fn fill_tail(
     // The file is grown over a whole extent before its first fragment is written, so once that
     // fragment is synced, a file that ends inside the extent has been cut.
     if synced > first_in_extent && disk.read(&mut [0], position.extent.end() - 1)? == 0 {
+        tail.has_gap = true;
         return Err(Error::damaged(Place::End, "the file was cut inside its log"));
     }
     if let Some(synced) = Walk::new(disk, geometry, stop).furthest_sync(stop.lsn, lookahead)? {
@@ -172,6 +176,7 @@ fn fill_tail(
             let offset = stop.extent.start() + stop.offset;
             let what = if lacks_attachment { "a page of the record" } else { "the fragment" };
             let cause = format!("{what} after offset {offset} was synced, but is unreadable");
+            tail.has_gap = true;
             return Err(Error::damaged(Place::Log, cause));
         }
     }

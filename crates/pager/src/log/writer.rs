@@ -89,8 +89,9 @@ impl Log {
 
     /// Whether the log holds more of the file than a new one would.
     pub(crate) fn is_larger_than_new(&self) -> bool {
-        self.extents().map(Extent::len).sum::<u64>()
-            > self.position.extents().count() as u64 * Extent::first_size(self.geometry, self.limit)
+        let new =
+            self.position.extents().count() as u64 * Extent::first_size(self.geometry, self.limit);
+        !self.attached.is_empty() || self.extents().map(Extent::len).sum::<u64>() > new
     }
 
     /// All that the log holds.

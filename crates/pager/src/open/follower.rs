@@ -208,7 +208,7 @@ impl Follower {
             let mut tail = read_tail(&self.disk, checkpoint.geometry, start, lookahead);
             let end = tail.records.last().map_or(start, |record| record.end);
             // A fragment that is there on a second look was only being written.
-            if matches!(tail.damage, Some(Error::Damaged { .. }))
+            if tail.has_gap
                 && read_tail(&self.disk, checkpoint.geometry, end, Lookahead::Near).stop > tail.stop
             {
                 tail.damage = None;

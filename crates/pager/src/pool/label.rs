@@ -102,6 +102,10 @@ impl Label {
         self.forget_disk();
     }
 
+    pub(crate) fn note_disk(&self) {
+        self.is_on_disk.store(true, Relaxed);
+    }
+
     pub(crate) fn forget_disk(&self) {
         self.is_on_disk.store(false, Relaxed);
     }

@@ -71,7 +71,7 @@ impl Room {
     pub(crate) fn grant(&self, slots: u64, page_limit: u32) -> Result<bool> {
         // Of this and a commit that makes room at the same time, one sees what the other has added.
         self.owed.fetch_add(slots, Relaxed);
-        let has_room = was_there_room(self.make_room_with_reserve(0, page_limit))?;
+        let has_room = was_there_room(self.make_room_with_reserve(page_limit))?;
         if !has_room {
             self.repay(slots);
         }
@@ -112,18 +112,28 @@ impl Room {
     /// Makes sure of `slots` for the next checkpoint, beside the running one's and the reserve.
     pub(crate) fn keep(&self, slots: u64, page_limit: u32) -> Result<()> {
         let before = self.kept.swap(slots, Relaxed);
-        self.make_room_with_reserve(0, page_limit).inspect_err(|_| self.kept.store(before, Relaxed))
+        self.make_room_with_reserve(page_limit).inspect_err(|_| self.kept.store(before, Relaxed))
     }
 
-    /// Whether the file can take `slots` that neither a checkpoint nor the reserve needs.
-    pub(crate) fn can_spare(&self, slots: u64, page_limit: u32) -> Result<bool> {
-        was_there_room(self.make_room_with_reserve(slots, page_limit))
+    /// Lets the writer `take` up to so many `slots`, if the file has them beside what checkpoints and the reserve need.
+    pub(crate) fn take_spare(
+        &self,
+        slots: u64,
+        page_limit: u32,
+        take: impl FnOnce(&mut FreeMap) -> Result<()>,
+    ) -> Result<()> {
+        // So that none of them is granted to the running checkpoint meanwhile.
+        self.kept.fetch_add(slots, Relaxed);
+        let outcome = was_there_room(self.make_room_with_reserve(page_limit))
+            .and_then(|has_room| if has_room { take(&mut self.free_map.lock()) } else { Ok(()) });
+        self.kept.fetch_sub(slots, Relaxed);
+        outcome
     }
 
-    fn make_room_with_reserve(&self, more: u64, page_limit: u32) -> Result<()> {
+    fn make_room_with_reserve(&self, page_limit: u32) -> Result<()> {
         let promised = self.owed.load(Relaxed) + self.kept.load(Relaxed);
-        let used = self.free_map.lock().stored_slots() + promised + more;
-        self.make_room_for_checkpoints(more + self.reserve(used, page_limit))
+        let used = self.free_map.lock().stored_slots() + promised;
+        self.make_room_for_checkpoints(self.reserve(used, page_limit))
     }
 
     /// Makes sure of room for the running checkpoint, the next and `more` slots.

@@ -101,7 +101,7 @@ impl<'a> Blob<'a> {
         }
         let (layouts, data) = (self.layouts(pages)?, pages.page_size() - DATA_AT);
         let own = layouts.last().expect("a value has a layout");
-        let filled = own.pages().take(own.len / data).zip((in_record..).step_by(data));
+        let filled = own.pages().take(self.len() / data).zip((in_record..).step_by(data));
         out.extend(filled.map(|(page, in_record)| Excerpt { page, in_page: DATA_AT, in_record }));
         Ok(())
     }

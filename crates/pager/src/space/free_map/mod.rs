@@ -318,7 +318,7 @@ impl FreeMap {
         slots.for_each(|slot| self.release(Slot(slot as u32)));
     }
 
-    /// Guards an extent of the log until the checkpoint being written, which replaces that log, has ended.
+    /// Guards slots of the log until the checkpoint being written, which replaces that log, has ended.
     pub(crate) fn guard_old_log(&mut self, slots: Range<u64>) -> Result<()> {
         for slot in slots {
             // A slot that is guarded already is pending already, and must be freed only once.
