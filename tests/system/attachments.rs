@@ -16,14 +16,16 @@ use crate::space::{ROWS, put};
 
 const LARGE: usize = 200_000;
 
-fn rows(db: &Database) -> Result<Vec<(u64, Vec<u8>)>> {
+type Rows = Vec<(u64, Vec<u8>)>;
+
+fn rows(db: &Database) -> Result<Rows> {
     db.check()?;
     let rows = db.begin_read()?.open_table(ROWS)?.into_range(..);
     rows.map(|row| row.map(|row| (row.key(), row.value().to_vec()))).collect()
 }
 
 /// What a reader finds in the file of a killed process, and then what a writer does.
-fn rows_after_a_kill(options: &Options, file: &[u8]) -> [Result<Vec<(u64, Vec<u8>)>>; 2] {
+fn rows_after_a_kill(options: &Options, file: &[u8]) -> [Result<Rows>; 2] {
     [true, false].map(|is_read_only| {
         let options = options.clone().read_only(is_read_only);
         rows(&options.create_in(MemoryStorage::from(file.to_vec()))?)

@@ -1,7 +1,7 @@
 //! What is logged, and what becomes of a log that has lost a part.
 
 use latewood::{
-    Database, Durability, Error, MemoryStorage, Options, Place, TableDef, WriteTransaction,
+    Database, Durability, Error, MemoryStorage, Options, Place, Secret, TableDef, WriteTransaction,
 };
 use latewood_tests::format::Layout;
 
@@ -101,5 +101,25 @@ fn an_extent_of_the_log_that_is_lost_whole_is_not_taken_for_its_end() {
         file[extent[0].start..extent[1].end].fill(0);
         let opened = Options::new().create_in(MemoryStorage::from(file));
         assert!(matches!(opened, Err(Error::Damaged { place: Place::Log, .. })), "{opened:?}");
+    }
+}
+
+/// A large commit leaves no record, so nothing but the salt shows that the records after it need it.
+#[test]
+fn records_are_not_replayed_on_a_checkpoint_that_lacks_a_commit_before_them() {
+    let secret = Options::new().secret(Secret::key(&[1; 32]));
+    for options in [Options::new(), Options::new().first_format(true), secret] {
+        let (storage, db) = loaded(&options);
+        let mut file = storage.to_vec();
+        put(&db, [1], &vec![1; 2 << 20], Durability::Synced).unwrap();
+        let before = storage.to_vec();
+        put(&db, [2], b"later", Durability::Synced).unwrap();
+        let after = storage.to_vec();
+        let logged = (0..before.len()).filter(|&at| before[at] != after[at]);
+        logged.for_each(|at| file[at] = after[at]);
+
+        let db = options.create_in(MemoryStorage::from(file)).unwrap();
+        let rows = db.begin_read().unwrap().open_table(ROWS).unwrap();
+        assert_eq!([1, 2].map(|key| rows.get(key).unwrap().unwrap().value().len()), [100, 100]);
     }
 }

@@ -45,7 +45,7 @@ impl Database {
     /// the new one: keep both until a writing open succeeds.
     ///
     /// The keys that encrypt the data stay, so whoever has the old secret and an old copy can still read
-    /// this file. A [backup](Self::backup_with_secret) has new keys.
+    /// and change this file. A [backup](Self::backup_with_secret) has new keys.
     pub fn change_secret(&self, secret: Secret) -> Result<()> {
         let pager = self.pager()?;
         let txn = pager.begin_changing_secret(&secret)?;

@@ -242,6 +242,7 @@ impl Committer {
             self.restart_log(&mut handover, Relocation::default(), None)?;
         }
         let commit = handover.advance(&mut txn, root);
+        self.log.lock().change_salt();
         let start = self.begin_checkpoint(&mut handover, false);
         let log = LogPlan::Continue { start, must_keep_reserve: true };
         let relocation = Relocation::default();

@@ -245,6 +245,12 @@ impl Log {
         self.synced = self.synced.max(end);
     }
 
+    /// Parts the records to come from those so far, for a commit between them that has none. They can then be
+    /// replayed only on a checkpoint that has that commit, and one must be durable before the next is appended.
+    pub(crate) fn change_salt(&mut self) {
+        self.position.salt = random();
+    }
+
     /// Where the log of a checkpoint that begins now starts (invariant 5).
     pub(crate) fn begin_checkpoint(&mut self) -> Position {
         self.close_block();
