@@ -73,7 +73,8 @@ impl Options {
     }
 
     /// The most memory for cached pages and values, by default 256 MiB and at least 16 pages. It is taken, even
-    /// as address space, only as it is used. A transaction may be larger: it spills to free space in the file.
+    /// as address space, only a little ahead of its use. The page table and the changes of evicted pages can take
+    /// three eighths as much again. A transaction may be larger: it spills to free space in the file.
     /// In a 32-bit program each cache has at most 1 GiB. A read-only handle has one for each checkpoint that its
     /// snapshots keep.
     pub fn cache_size(mut self, bytes: usize) -> Self {
@@ -106,8 +107,9 @@ impl Options {
         self
     }
 
-    /// Opens for reading only: the database is neither created nor written, not even after a crash. Pages that
-    /// its log changes go to a private temporary file if the cache cannot hold them, or else stay in memory.
+    /// Opens for reading only: the database is neither created nor written, not even after a crash. If the cache
+    /// cannot hold the pages that its log changes, they go to a file with no name in [`std::env::temp_dir`]. If
+    /// that cannot be made or written, they stay in memory.
     ///
     /// On Linux and Windows another process may be writing meanwhile, and each snapshot has every commit
     /// that was acknowledged before it began. Elsewhere readers and a writer refuse each other with
@@ -128,7 +130,7 @@ impl Options {
 
     /// Lets snapshots read the pages that are not in the cache straight from a read-only map of the
     /// file. It suits data that is larger than the cache and smaller than memory. Writes never go
-    /// through the map. It has no effect on other storage than files, or outside 64-bit Unix.
+    /// through the map. It has an effect only with [`open`](Self::open) and [`create`](Self::create), on 64-bit Unix.
     ///
     /// A page is verified when it is first read, and not again if the system drops and rereads it.
     /// A disk that fails under a read kills the process with `SIGBUS`, instead of giving an error.

@@ -133,7 +133,7 @@ impl WriteTransaction {
     /// one sync with whichever others are committing. These write their pages instead, and sync three
     /// times even if they are [`Buffered`](Durability::Buffered):
     ///
-    /// - one whose keys and values pass 1 MiB, or a quarter of the [`log_limit`](crate::Options::log_limit);
+    /// - one whose keys and values pass 1 MiB, or a quarter of a [`log_limit`](crate::Options::log_limit) that was set;
     /// - one that shares a table between threads, bulk loads, rebuilds, compresses or settles one, or merges its
     ///   underfull nodes;
     /// - the first to give a file a policy that the first release lacks;

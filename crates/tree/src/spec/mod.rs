@@ -78,6 +78,7 @@ impl Policy {
 
     /// Whether the preset is meant to fill its leaves when keys arrive in order, as a bulk load
     /// does. Under the other presets a bulk load gives a shape that their inserts would not.
+    #[doc(hidden)]
     pub fn packs_sorted_keys(&self) -> bool {
         self.settings.habits.packs_sorted_keys
     }
