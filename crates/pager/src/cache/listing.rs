@@ -8,6 +8,7 @@ use std::ops::RangeInclusive;
 
 use super::number_map::NumberMap;
 use super::version::{OldVersion, Version};
+use crate::platform::prefetch_item;
 use crate::{PageId, Seq};
 
 const GROUP: u32 = u64::BITS;
@@ -99,6 +100,12 @@ impl Listing {
     pub(super) fn has(&self, page: PageId) -> bool {
         let (number, bit) = place(page);
         self.groups.get(&number).is_some_and(|group| group.heads.bits & bit != 0)
+    }
+
+    /// Starts to load the versions that listing `page` would move.
+    pub(super) fn prefetch_neighbours(&self, page: PageId) {
+        let group = self.groups.get(&place(page).0);
+        group.iter().flat_map(|group| &group.heads.versions).for_each(prefetch_item);
     }
 
     /// Lists a page. Every method below needs that.

@@ -8,6 +8,7 @@ use super::shard::{Shard, Versions};
 use super::version::{Home, Version};
 use crate::format::{Entry, Geometry, Location, MapPage, Radix, RadixRoot};
 use crate::ids::{Seq, Slot};
+use crate::platform::prefetch_item;
 use crate::pool::Pool;
 use crate::space::Space;
 use crate::sync::{Mutex, MutexGuard};
@@ -88,6 +89,17 @@ impl PageTable {
     pub(super) fn listed_versions(&self, page: PageId) -> Option<Versions<'_>> {
         let shard = self.shard(self.leaf_of(page));
         shard.listing.has(page).then(|| Versions::new(shard, page))
+    }
+
+    /// Whether `page` has nothing but its entry. If so, this starts to load what listing it will need.
+    pub(super) fn prefetch_if_unlisted(&self, page: PageId) -> Result<bool> {
+        let mut shard = self.shard(self.leaf_of(page));
+        let is_unlisted = !shard.listing.has(page);
+        if is_unlisted {
+            shard.listing.prefetch_neighbours(page);
+            prefetch_item(&self.entry_bytes(&mut shard.leaves, page)?[0]);
+        }
+        Ok(is_unlisted)
     }
 
     /// Where the version is that a reader at `seq` sees.

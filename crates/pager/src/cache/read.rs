@@ -174,6 +174,9 @@ impl Cache {
         then: impl FnOnce(Frame) -> T,
     ) -> Result<T> {
         self.disk.ensure_own_process()?;
+        // Finding a frame takes about as long as the page's entry needs to arrive.
+        let is_unlisted = self.table.prefetch_if_unlisted(page)?;
+        let mut early_blank = is_unlisted.then(|| self.blank(page, tally)).transpose()?;
         let mut fetched: Option<(Blank<'_>, Weight)> = None;
         loop {
             let mut versions = self.table.versions(page)?;
@@ -191,7 +194,7 @@ impl Cache {
             // The version cannot go meanwhile: the caller's commit or latch holds it.
             let home = version.home.clone();
             drop(versions);
-            let mut blank = self.blank(page, tally)?;
+            let mut blank = early_blank.take().map_or_else(|| self.blank(page, tally), Ok)?;
             let Some(weight) = self.fetch(page, seq, home, &mut blank, tally)? else {
                 return Err(Error::damaged_page(page, "it is referred to, but not in use"));
             };

@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use super::supply::Supply;
 use super::{Frame, Pool};
 use crate::PageId;
+use crate::platform::prefetch_item;
 
 /// Every frame ever used is in exactly one of the two queues, even while it is free.
 pub(super) struct Queues {
@@ -98,6 +99,8 @@ impl Queues {
                 self.ghosts[ghost(page)] = Some(page);
             }
             if is_returning { &mut self.main } else { &mut self.probation }.push_back(frame);
+            // The read that follows hides the wait for what the next choice needs.
+            self.probation.front().inspect(|&&next| prefetch_item(pool.label(next)));
             return frame;
         }
     }
