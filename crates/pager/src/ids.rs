@@ -73,8 +73,8 @@ impl Lsn {
 pub(crate) const MAX_COUNT: u64 = 1 << 58;
 
 impl Slot {
-    /// Cuts sorted slots wherever there is a gap.
+    /// Cuts slots wherever one does not follow the one before it in the file.
     pub(crate) fn stretches(slots: &[Self]) -> impl Iterator<Item = &[Self]> {
-        slots.chunk_by(|slot, next| next.0 - slot.0 <= 1)
+        slots.chunk_by(|slot, next| slot.0.checked_add(1) == Some(next.0))
     }
 }

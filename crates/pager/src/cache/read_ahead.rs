@@ -63,6 +63,7 @@ pub(crate) fn read_ahead(cache: &Cache, pages: &[PageId], page_limit: u32, seq: 
     let homes = missing.filter_map(|&page| cache.table().home(page, seq).ok());
     let mut slots = Vec::from_iter(homes.flat_map(|home| home.slots()));
     slots.sort_unstable();
+    slots.dedup();
     let is_scan = pages.len() > MOST_AHEAD_OF_LOOKUPS
         && Slot::stretches(&slots).count() > MOST_STRETCHES_OF_A_VALUE;
     let weight = if is_scan { WEIGHT_IN_A_SCAN } else { 1 };

@@ -45,19 +45,16 @@ pub(crate) fn attach<'a>(
     least: usize,
 ) -> Result<Loggable<'a>> {
     let (cache, whole) = (txn.cache(), Loggable { bytes: record.into(), attached: Vec::new() });
-    let are_enough = |pages: usize| pages * cache.geometry().slot_size() >= least;
-    if !are_enough(excerpts.len()) || txn.format() == Format::One {
-        return Ok(whole);
-    }
     let excerpts = right_ones(txn, record, excerpts)?;
-    if !are_enough(excerpts.len()) {
+    if excerpts.is_empty() || txn.format() == Format::One {
         return Ok(whole);
     }
     let (space, count, mut slots) = (cache.space(), excerpts.len() as u64, Vec::new());
     let taken = space.room().take_spare(count, txn.page_limit(), |free_map| {
         free_map.take_for_attachments(count, cache.disk().size(), &mut slots)
     });
-    let outcome = taken.and_then(|()| match are_enough(slots.len()) {
+    let are_enough = slots.len() * cache.geometry().slot_size() >= least;
+    let outcome = taken.and_then(|()| match are_enough {
         true => write(txn, &excerpts, &slots).map(|attachments| {
             let bytes = Attachment::abridge(record, &attachments, txn.page_size());
             Loggable { bytes: bytes.into(), attached: slots.clone() }

@@ -61,7 +61,7 @@ impl Space {
 
     /// Writes the contents of `slots`, which follow one another in `bytes`. Neighbours go out in one write.
     pub(crate) fn write_slots(&self, slots: &[Slot], mut bytes: &[u8]) -> Result<()> {
-        for neighbours in slots.chunk_by(|slot, next| slot.0 + 1 == next.0) {
+        for neighbours in Slot::stretches(slots) {
             let (together, rest) = bytes.split_at(neighbours.len() * self.geometry.slot_size());
             self.disk.write(together, self.geometry.offset(neighbours[0]))?;
             bytes = rest;
