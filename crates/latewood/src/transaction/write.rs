@@ -303,6 +303,7 @@ impl WriteTransaction {
     /// Makes the transaction commit by checkpoint.
     pub(crate) fn stop_logging(&self) {
         self.is_logged.store(false, Relaxed);
+        self.pages.expect_checkpoint();
     }
 
     /// Declares changes to the entries of `table` that will not be logged one by one.

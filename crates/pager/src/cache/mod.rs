@@ -63,7 +63,7 @@ use self::published::Published;
 pub use self::read_ahead::MOST_AHEAD_OF_LOOKUPS;
 use self::read_ahead::Regions;
 pub(crate) use self::read_ahead::read_ahead;
-pub(crate) use self::version::{Home, OldVersion};
+pub(crate) use self::version::{Home, OldVersion, Ticket};
 pub(crate) use self::write::{Contents, Superseded};
 use crate::counters::Tally;
 use crate::format::{Geometry, RadixRoot};
@@ -91,6 +91,9 @@ pub(crate) struct Cache {
     open_snapshots: Striped<AtomicUsize>,
     /// The commit of the last checkpoint that has been synced.
     checkpointed: AtomicU64,
+    /// How many have been given out.
+    tickets: AtomicU64,
+    may_start_threads: bool,
     file: PageFile,
     pub memo: Memo,
 }
@@ -125,6 +128,8 @@ impl Cache {
             history: History::default(),
             open_snapshots: Striped::default(),
             checkpointed: AtomicU64::new(0),
+            tickets: AtomicU64::new(0),
+            may_start_threads,
         }))
     }
 
@@ -145,6 +150,10 @@ impl Cache {
     #[inline]
     pub(crate) fn pool(&self) -> &Pool {
         &self.pool
+    }
+
+    pub(crate) fn may_start_threads(&self) -> bool {
+        self.may_start_threads
     }
 
     pub(crate) fn table(&self) -> &PageTable {

@@ -163,7 +163,7 @@ impl PageTable {
             let mut shard = shard.lock();
             let unwritten = shard.listing.changed().filter(|&page| {
                 let home = shard.change(page, since, Seq::NEWEST);
-                matches!(home, Some(Home::Memory { .. } | Home::Patched(_)))
+                matches!(home, Some(Home::Memory(_) | Home::Patched(_)))
             });
             unwritten.count() as u64
         };

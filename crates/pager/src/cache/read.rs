@@ -219,7 +219,7 @@ impl Cache {
                 Home::Patched(patch) => {
                     self.file.read_patched(page, patch, bytes).map(|()| Weight::WHOLE)
                 }
-                Home::Memory { .. } | Home::Unused { .. } => return Ok(None),
+                Home::Memory(_) | Home::Unused { .. } => return Ok(None),
             };
             let slots = home.slots().count() as u64;
             tally.add(Counter::DiskReads, slots);

@@ -20,10 +20,7 @@ pub(crate) struct OldVersion {
 #[derive(Clone, PartialEq)]
 pub(crate) enum Home {
     /// Nowhere: its frame must be spilled, or reduced to a patch, before it is reused.
-    Memory {
-        /// The checksum of the page where the trail of its frame starts.
-        origin: Option<Hash>,
-    },
+    Memory(Option<Kin>),
     Disk(Location),
     /// In the file as they were, and what has changed in memory.
     Patched(Arc<KeptPatch>),
@@ -33,10 +30,23 @@ pub(crate) enum Home {
     },
 }
 
+/// What the file has, or is about to have, that bears on a version in memory.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kin {
+    /// The page where the trail of its frame starts, by its checksum.
+    Origin(Hash),
+    /// A copy that is being spilled early. Any change to the version ends this.
+    Copy(Ticket),
+}
+
+/// Tells one copy of a version from every other in this opening.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Ticket(pub(super) u64);
+
 impl Home {
     /// Whether the version's frame has the only copy of it.
     pub(super) fn is_memory(&self) -> bool {
-        matches!(self, Self::Memory { .. })
+        matches!(self, Self::Memory(_))
     }
 
     /// What it needs of the file.
@@ -44,7 +54,7 @@ impl Home {
         let location = match self {
             Self::Disk(location) => Some(*location),
             Self::Patched(patch) => Some(patch.over),
-            Self::Memory { .. } | Self::Unused { .. } => None,
+            Self::Memory(_) | Self::Unused { .. } => None,
         };
         location.into_iter().flat_map(Location::slots)
     }
@@ -86,7 +96,7 @@ impl Version {
 
     /// The changes that lead from the page at `stored` to this version.
     pub(super) fn trail_from(&self, stored: Location, pool: &Pool) -> Trail {
-        let starts_there = self.home == Home::Memory { origin: Some(stored.hash) };
+        let starts_there = self.home == Home::Memory(Some(Kin::Origin(stored.hash)));
         self.frame.filter(|_| starts_there).map_or(Trail::LOST, |frame| pool.label(frame).trail())
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::shard::Versions;
-use super::version::Version;
+use super::version::{Kin, Ticket, Version};
 use super::{Cache, Home, OldVersion};
 use crate::format::{Entry, Location};
 use crate::ids::Seq;
@@ -43,9 +43,7 @@ impl Cache {
     ) -> Result<Option<Superseded>> {
         let mut versions = self.table.versions(page)?;
         let (frame, home) = match contents {
-            Contents::Bytes(blank) => {
-                (Some(blank.assign(page, born, false)), Home::Memory { origin: None })
-            }
+            Contents::Bytes(blank) => (Some(blank.assign(page, born, false)), Home::Memory(None)),
             Contents::Copy(blank) => {
                 let frame = blank.assign(page, born, false);
                 self.pool.label(frame).set_weight(versions.head().weight(&self.pool));
@@ -90,12 +88,14 @@ impl Cache {
     /// Starts the trail of `frame`, which has the bytes of `old`. Returns the home of its version.
     fn continue_trail(&self, old: &Version, frame: Frame) -> Home {
         let (origin, trail) = match (&old.home, old.frame) {
-            (Home::Disk(location), _) => (Some(location.hash), Trail::EMPTY),
-            (Home::Memory { origin }, Some(old)) => (*origin, self.pool.label(old).trail()),
+            (Home::Disk(location), _) => (Some(Kin::Origin(location.hash)), Trail::EMPTY),
+            (Home::Memory(origin @ Some(Kin::Origin(_))), Some(old)) => {
+                (*origin, self.pool.label(old).trail())
+            }
             _ => (None, Trail::LOST),
         };
         self.pool.label(frame).set_trail(trail);
-        Home::Memory { origin }
+        Home::Memory(origin)
     }
 
     /// Publishes the head or, if it has `died`, an older version. The caller holds the page's lock.
@@ -107,13 +107,13 @@ impl Cache {
             .set(frame);
     }
 
-    /// Gives up the spill or patch of a head that was born after `floor`, so that the writer can change
+    /// Gives up the spill, copy or patch of a head that was born after `floor`, so that the writer can change
     /// its frame in place. Returns false if the head is older.
     pub(crate) fn unspill(&self, page: PageId, floor: Seq) -> bool {
         let mut versions = self.versions_in_memory(page);
         let head = versions.head();
         let Some(frame) = head.frame.filter(|_| head.born > floor) else { return false };
-        self.release(&std::mem::replace(&mut head.home, Home::Memory { origin: None }));
+        self.release(&std::mem::replace(&mut head.home, Home::Memory(None)));
         self.pool.label(frame).forget_disk();
         true
     }
@@ -133,6 +133,33 @@ impl Cache {
         self.release(&std::mem::replace(&mut head.home, Home::Disk(location)));
         head.frame.inspect(|&frame| self.pool.label(frame).note_disk());
         Ok(())
+    }
+
+    pub(crate) fn next_ticket(&self) -> Ticket {
+        Ticket(self.tickets.fetch_add(1, Relaxed))
+    }
+
+    /// Notes that the head of `page` was copied under this `ticket`. The writer must have made it, and nothing
+    /// may have changed it since the copy.
+    pub(crate) fn note_copied(&self, page: PageId, ticket: Ticket) {
+        let Some(mut versions) = self.table.listed_versions(page) else { return };
+        let head = versions.head();
+        if let Some(frame) = head.frame.filter(|_| head.home.is_memory()) {
+            head.home = Home::Memory(Some(Kin::Copy(ticket)));
+            self.pool.label(frame).note_disk();
+        }
+    }
+
+    /// Makes the copy at `location` the home of the head of `page`, with the hold on its slot. Returns false if
+    /// that head is not as it was copied, or has found another home.
+    pub(crate) fn adopt_copy(&self, page: PageId, ticket: Ticket, location: Location) -> bool {
+        let Some(mut versions) = self.table.listed_versions(page) else { return false };
+        let home = &mut versions.head().home;
+        let is_awaited = *home == Home::Memory(Some(Kin::Copy(ticket)));
+        if is_awaited {
+            *home = Home::Disk(location);
+        }
+        is_awaited
     }
 
     /// Makes an old version the head again.

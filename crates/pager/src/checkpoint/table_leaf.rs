@@ -205,7 +205,7 @@ impl<'a> TableLeafWriter<'a> {
             Home::Disk(_) | Home::Unused { .. } => Ok(None),
             // The patch holds its base's slot, so that slot cannot have gone to another base.
             Home::Patched(kept) if kept.over.slot == stored.slot => Ok(Some(Patch::clone(&kept))),
-            Home::Memory { .. } | Home::Patched(_) => {
+            Home::Memory(_) | Home::Patched(_) => {
                 let bytes = &cache.read(page, seq, Prefetch::Nothing, self.tally)?;
                 let changed = Changed { page, stored, bytes, trail };
                 Ok(cache.file().patch_for_base(changed, thrift, self.buffers))
@@ -224,7 +224,7 @@ impl<'a> TableLeafWriter<'a> {
             let entry = match home(page)? {
                 Home::Unused { next } => Entry::Unused { next },
                 Home::Disk(spilled) => Entry::At(spilled),
-                Home::Memory { .. } | Home::Patched(_) => {
+                Home::Memory(_) | Home::Patched(_) => {
                     let slot = slots.next().expect("a commit's version never leaves the file");
                     Entry::At(
                         out.push(slot, &cache.read(page, seq, Prefetch::ForSearch, self.tally)?)?,

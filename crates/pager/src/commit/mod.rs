@@ -21,9 +21,7 @@ use crate::checkpoint::{Checkpointer, Job, LogPlan, Manner, Relocation};
 use crate::format::{Position, Superblock};
 use crate::log::{Log, Loggable};
 use crate::messages::Messages;
-use crate::platform::Process;
-use crate::sync::thread::{self, JoinHandle};
-use crate::sync::{Gate, Mutex, Pass};
+use crate::sync::{Gate, Helper, Mutex, Pass};
 use crate::transaction::{Baton, Dirty, Lease};
 use crate::{ReadPages, Result, Seq, Settings, Transaction};
 
@@ -49,7 +47,7 @@ struct Handover {
     dirty: Dirty,
     /// How near the next checkpoint was after the last commit.
     pressure: f64,
-    running: Option<(JoinHandle<()>, Process)>,
+    running: Option<Helper>,
     /// The file's size, if it is as closing would leave it.
     closed_size: Option<u64>,
     /// What the library left with the last commit, until a writer begins.
@@ -59,11 +57,7 @@ struct Handover {
 impl Handover {
     /// A checkpoint that fails says so through the disk, which refuses all writes from then on.
     fn finish_checkpoint(&mut self) {
-        match self.running.take() {
-            Some((thread, starter)) if starter.is_current() => drop(thread.join()),
-            // A forked child has no such thread, and its number may have gone to another.
-            inherited => std::mem::forget(inherited),
-        }
+        self.running = None;
     }
 
     fn advance(&mut self, txn: &mut Transaction, root: &[u8]) -> Arc<Commit> {
@@ -424,12 +418,10 @@ impl Committer {
         let run = move || checkpointer.run(&job).map(|()| durable.advance(job.commit.seq));
         if self.settings.background_checkpoints {
             let (run, at_work) = (run.clone(), self.cache.space().disk().keep_from_forks());
-            let thread =
-                thread::Builder::new().name("latewood-checkpoint".into()).spawn(move || {
-                    let _ = run();
-                    drop((run, at_work));
-                });
-            handover.running = thread.ok().map(|thread| (thread, Process::current()));
+            handover.running = Helper::start("latewood-checkpoint", move || {
+                let _ = run();
+                drop((run, at_work));
+            });
         }
         if handover.running.is_some() { Ok(()) } else { run() }
     }

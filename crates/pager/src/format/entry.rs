@@ -6,7 +6,7 @@ use super::{Format, Geometry, put, read_u32, read_u64};
 use crate::crypto::short_tag;
 use crate::ids::Slot;
 use crate::storage::Disk;
-use crate::{Binding, Error, PageId, Place, Result, SEAL_LEN};
+use crate::{Binding, Error, PageId, Place, Result};
 
 /// The checksum of a page.
 ///
@@ -54,14 +54,25 @@ impl Location {
     ) -> Result<Self> {
         let start = out.len();
         out.extend_from_slice(page);
-        let Some(cipher) = disk.cipher() else {
-            return Ok(Self { slot, patch: None, hash: Hash::of(page, geometry) });
+        out.resize(start + geometry.slot_size(), 0);
+        Self::prepare_in_place(&mut out[start..], slot, disk, geometry)
+            .inspect_err(|_| out.truncate(start))
+    }
+
+    /// As `prepare`, for `bytes` of a slot's size that start with the page.
+    pub(crate) fn prepare_in_place(
+        bytes: &mut [u8],
+        slot: Slot,
+        disk: &Disk,
+        geometry: Geometry,
+    ) -> Result<Self> {
+        let hash = match disk.cipher() {
+            Some(cipher) => {
+                cipher.seal(bytes, Binding::Slot(slot.0)).map(|()| Hash(short_tag(bytes)))?
+            }
+            None => Hash::of(bytes, geometry),
         };
-        out.extend([0; SEAL_LEN]);
-        cipher
-            .seal(&mut out[start..], Binding::Slot(slot.0))
-            .inspect_err(|_| out.truncate(start))?;
-        Ok(Self { slot, patch: None, hash: Hash(short_tag(out)) })
+        Ok(Self { slot, patch: None, hash })
     }
 
     /// Writes `page` whole to `slot`.

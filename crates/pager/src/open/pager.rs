@@ -147,7 +147,7 @@ impl Pager {
 
     fn ensure_committable(&self, txn: &Transaction) -> Result<()> {
         assert!(std::ptr::eq(txn.cache(), self.committer.cache()), "another pager began it");
-        txn.ensure_sound()
+        txn.ensure_sound().and_then(|()| txn.finish_early_spills())
     }
 
     /// Waits until a new snapshot sees every commit so far.

@@ -36,7 +36,7 @@ pub(crate) struct Label {
     heat: AtomicU8,
     /// It grows under the latch while the version is new, and is set under the page's lock otherwise.
     weight: AtomicU8,
-    /// The version also has a slot, which a change in place must give up.
+    /// The version also has a slot, or is about to, which a change in place must give up.
     is_on_disk: AtomicBool,
 }
 

@@ -83,6 +83,11 @@ impl Pool {
         &self.spare
     }
 
+    /// How many frames it may have in use.
+    pub(crate) fn budget(&self) -> usize {
+        self.capacity() as usize - EMERGENCY_FRAMES
+    }
+
     /// No frame has a higher number.
     pub(crate) fn capacity(&self) -> u32 {
         self.memory.capacity()

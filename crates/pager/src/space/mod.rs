@@ -59,6 +59,32 @@ impl Space {
             .inspect_err(|_| self.free_map().release(slot))
     }
 
+    /// Spills the pages in `bytes`, each padded to a slot, unless the file has no room to spare for them.
+    pub(crate) fn spill_if_spare(
+        &self,
+        bytes: &mut [u8],
+        page_limit: u32,
+    ) -> Result<Option<Vec<Location>>> {
+        let (_gate, size) = (self.spill_gate.read(), self.geometry.slot_size());
+        let (count, mut slots) = (bytes.len() / size, Vec::new());
+        let taken = self.room.take_spare(count as u64, page_limit, |free_map| {
+            (0..count).try_for_each(|_| free_map.take().map(|slot| slots.push(slot)))
+        });
+        let write = |()| {
+            if slots.is_empty() {
+                return Ok(None);
+            }
+            let prepare =
+                |(bytes, &slot)| Location::prepare_in_place(bytes, slot, &self.disk, self.geometry);
+            let locations =
+                bytes.chunks_exact_mut(size).zip(&slots).map(prepare).collect::<Result<_>>()?;
+            self.write_slots(&slots, bytes).map(|()| Some(locations))
+        };
+        taken
+            .and_then(write)
+            .inspect_err(|_| slots.iter().for_each(|&slot| self.free_map().release(slot)))
+    }
+
     /// Writes the contents of `slots`, which follow one another in `bytes`. Neighbours go out in one write.
     pub(crate) fn write_slots(&self, slots: &[Slot], mut bytes: &[u8]) -> Result<()> {
         for neighbours in Slot::stretches(slots) {

@@ -4,7 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::{BLOCK, Medium, Storage};
@@ -32,7 +32,8 @@ pub(crate) struct Disk {
     syncing: Mutex<()>,
     failure: OnceLock<String>,
     on_failure: OnceLock<Listener>,
-    has_lacked_room: std::sync::atomic::AtomicBool,
+    has_lacked_room: AtomicBool,
+    grows_by_writing: AtomicBool,
 }
 
 impl Disk {
@@ -51,6 +52,7 @@ impl Disk {
             failure,
             on_failure,
             has_lacked_room,
+            grows_by_writing: AtomicBool::new(false),
         };
         disk.size.store(disk.size_in_storage()?, Ordering::Release);
         Ok(Arc::new(disk))
@@ -145,12 +147,19 @@ impl Disk {
         let size = size.next_multiple_of(BLOCK);
         let _resizing = self.resizing.lock();
         self.ensure_healthy()?;
-        if size > self.size()
-            && self.call("grow the file", |storage| storage.allocate(size)).is_ok()
-        {
-            self.size.store(size, Ordering::Release);
+        if size > self.size() {
+            let is_allocated = self.call("grow the file", |storage| storage.allocate(size)).is_ok();
+            self.grows_by_writing.store(!is_allocated, Ordering::Relaxed);
+            if is_allocated {
+                self.size.store(size, Ordering::Release);
+            }
         }
         self.fill_to(size)
+    }
+
+    /// Whether [`grow_to`](Self::grow_to) last had to write zeros.
+    pub(crate) fn grows_by_writing(&self) -> bool {
+        self.grows_by_writing.load(Ordering::Relaxed)
     }
 
     /// As `grow_to`, for room that is only wished for.

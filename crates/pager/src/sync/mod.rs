@@ -4,6 +4,7 @@
 //! then take turns on one, so no lock from elsewhere, `OnceLock` included, may be held while one of
 //! these is used.
 
+mod helper;
 mod latch;
 #[cfg_attr(not(shuttle), path = "native.rs")]
 #[cfg_attr(shuttle, path = "explored.rs")]
@@ -12,6 +13,7 @@ mod striped;
 
 pub(crate) use std::sync::atomic::fence;
 
+pub(crate) use self::helper::Helper;
 pub(crate) use self::latch::{
     ExclusiveLatch, Gate, Latch, Pass, SharedLatch, fence_after_latching,
 };

@@ -2,17 +2,19 @@
 //! [`Operation`] at a time.
 
 mod changes;
+mod early_spills;
 mod operation;
 mod read_pages;
 mod snapshot;
 mod touched;
 
 use std::any::Any;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
 use self::changes::Changes;
 pub(crate) use self::changes::Dirty;
+use self::early_spills::EarlySpills;
 pub use self::operation::{Operation, PageMut, Writers};
 pub use self::read_pages::ReadPages;
 use self::read_pages::{ensure_exists, reached_twice};
@@ -50,6 +52,7 @@ pub struct Transaction {
     panic_watch: PanicWatch,
     incoming_baton: Baton,
     outgoing_baton: Baton,
+    early_spills: OnceLock<EarlySpills>,
     /// Last, so that the next writer enters only after the rollback.
     pass: Option<Pass>,
 }
@@ -75,6 +78,7 @@ impl Transaction {
             panic_watch: PanicWatch::start(),
             incoming_baton,
             outgoing_baton: None,
+            early_spills: OnceLock::new(),
             previous,
             pass: Some(pass),
         }
@@ -147,6 +151,16 @@ impl Transaction {
     /// checkpoint, so no release that lacks the feature meets it in the log.
     pub fn require(&self, feature: Feature) {
         self.changes.lock().require(feature);
+    }
+
+    /// Says that it will commit by checkpoint. From here, pages that it has finished with may be written early.
+    pub fn expect_checkpoint(&self) {
+        self.early_spills.get_or_init(|| EarlySpills::new(Arc::clone(&self.previous.cache)));
+    }
+
+    /// Call this before a commit.
+    pub(crate) fn finish_early_spills(&self) -> Result<()> {
+        self.early_spills.get().map_or(Ok(()), EarlySpills::finish)
     }
 
     /// Has new pages take the lowest unused numbers, and gives up the unused numbers after the last page,

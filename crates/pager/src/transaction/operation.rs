@@ -104,12 +104,39 @@ impl<'t> Operation<'t> {
 
     /// Makes a page of zeros that `fill` then changes, and that this operation will not come back to.
     ///
-    /// It is whole before anything can find it, so it needs no latch, nor memory for one.
+    /// It is whole before anything can find it, so it needs no latch, nor memory for one. It counts as
+    /// [finished](Self::note_finished).
     pub fn allocate_with(&self, fill: impl FnOnce(&mut [u8])) -> Result<PageId> {
-        let made = self.take_number().and_then(|page| self.make_page(page, fill).map(|_| page));
+        let (spills, mut ticket) = (self.txn.early_spills.get(), None);
+        let made = self.take_number().and_then(|page| {
+            let fill_and_copy = |bytes: &mut [u8]| {
+                fill(bytes);
+                ticket = spills.and_then(|spills| spills.copy(page, bytes));
+            };
+            self.make_page(page, fill_and_copy).map(|_| page)
+        });
         let page = made.inspect_err(|_| self.abandon())?;
         self.count(Counter::PageWrites, 1);
+        if let Some((spills, ticket)) = spills.zip(ticket) {
+            self.txn.cache().note_copied(page, ticket);
+            spills.send_if_full(self.page_limit());
+        }
         Ok(page)
+    }
+
+    /// Says that the transaction is unlikely to change `page` again, so that it may be written early. This
+    /// reads it.
+    pub fn note_finished(&self, page: PageId) -> Result<()> {
+        let Some(spills) = self.txn.early_spills.get() else { return Ok(()) };
+        let (cache, contents) = (self.txn.cache(), self.read(page)?);
+        if cache.is_written_after(page, self.txn.previous.seq)?
+            && let Some(ticket) = spills.copy(page, &contents)
+        {
+            cache.note_copied(page, ticket);
+            drop(contents);
+            spills.send_if_full(self.page_limit());
+        }
+        Ok(())
     }
 
     fn take_number(&self) -> Result<PageId> {

@@ -82,6 +82,7 @@ pub(crate) fn append_leaf<'o>(
     leaf: &Overfull,
     mut separator: Run,
 ) -> Result<()> {
+    edit.op.note_finished(leaf.page)?;
     let (mut page, len) = (edit.op.allocate()?, leaf.run.len());
     leaf.run.write(edit.rules, len - 1..len, &mut edit.write(&mut page)?);
     edit.tree.replace_leaves(1, 2);
