@@ -56,6 +56,19 @@ impl KeptFinger {
         if word != 0 {
             self.0.store(0, Relaxed);
         }
+        Self::decode(word)
+    }
+
+    /// The finger's leaf, if keys keep going there and it is the tree's last.
+    #[inline]
+    pub(crate) fn steady_last_leaf(&self) -> Option<PageId> {
+        let Finger { leaf, is_at_end: [_, is_last], is_steady } =
+            Self::decode(self.0.load(Relaxed));
+        leaf.filter(|_| is_last && is_steady)
+    }
+
+    #[inline]
+    fn decode(word: u64) -> Finger {
         let [first, last, is_steady] = [32, 33, 34].map(|bit| word >> bit & 1 == 1);
         Finger { leaf: PageId::new(word as u32), is_at_end: [first, last], is_steady }
     }

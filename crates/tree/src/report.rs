@@ -81,6 +81,14 @@ impl Report {
         Report { existed: true, ..Report::default() }
     }
 
+    /// For a new key that needed only its leaf.
+    #[inline]
+    pub(crate) fn appended() -> Report {
+        let mut report = Report { most_levels_held: 1, ..Report::default() };
+        report.note(Case::InsertIII);
+        report
+    }
+
     pub(crate) fn note(&mut self, case: Case) {
         self.cases |= 1 << case as u32;
     }

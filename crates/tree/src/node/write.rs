@@ -130,6 +130,18 @@ impl NodeMut<'_> {
         }
     }
 
+    /// A [`splice`](Self::splice) that adds one cell after all the others.
+    #[inline(always)]
+    pub(crate) fn push(&mut self, cell: Cell) {
+        let node = Node::new(self.0);
+        let (count, end) = (node.count(), node.cell_end(node.count()));
+        self.move_pointers(count..count, count + 1, count + 1);
+        self.write_cells(count, end, std::iter::once(cell));
+        if hint_stride(count + 1) != hint_stride(count) {
+            self.write_hints();
+        }
+    }
+
     /// Resizes both pointer arrays, moving the pointers after `old` so that they start at `tail`.
     #[inline(always)]
     fn move_pointers(&mut self, old: Range<usize>, tail: usize, new_count: usize) {

@@ -4,12 +4,13 @@
 //! only the leaf. An attempt that finds it holds too little has not touched the entry yet, and
 //! names the next plan. `descent` has an example, and `docs/latching.md` says why it cannot deadlock.
 
+mod append;
 pub(crate) mod bookmark;
 mod descent;
 mod entry;
 mod rebalance;
 
-use latewood_pager::Operation;
+use latewood_pager::{Operation, Writers};
 
 pub(crate) use descent::{hold_path, prepare_path};
 pub use entry::Mode;
@@ -24,6 +25,7 @@ use crate::node::Payload;
 use crate::policy::Axes;
 use crate::report::Report;
 use crate::steps::{Edit, Latched, Outcome, Path, Plan};
+use append::append;
 use descent::{Arrival, Top, approach, descend, reach_a_safe_node};
 use entry::{Attempt, Change, Old, change_in_place};
 
@@ -48,6 +50,9 @@ pub(crate) fn insert(
 
     let mut reference = Vec::new();
     let cell = tree.prepare_cell(op, key, value, &mut reference)?;
+    if op.writers() == Writers::One && append(op, tree, cell)? == Outcome::Done {
+        return Ok(Report::appended());
+    }
     let report = apply(op, tree, axes, key, Change::Put(cell, mode), old)?;
     if report.existed && may_waste_blob && cell.value.is_blob {
         // Another thread got there first.
