@@ -1,6 +1,7 @@
 //! Decrypting a file apart from the engine's own code, going by `docs/encryption.md`.
 
-use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305};
+use xaes_256_gcm::Xaes256Gcm;
+use xaes_256_gcm::aead::{AeadInOut, KeyInit};
 
 /// The secret of every encrypted workload.
 pub const KEY: [u8; 32] = *b"the key to every simulated disk.";
@@ -22,7 +23,7 @@ fn open(key: &[u8; 32], sealed: &[u8], kind: u8, number: usize, more: &[u8]) -> 
     let (nonce, tag) = (seal[..24].try_into().ok()?, seal[24..].try_into().ok()?);
     let (mut text, bound) =
         (text.to_vec(), [&[kind], &(number as u64).to_le_bytes()[..], more].concat());
-    let cipher = XChaCha20Poly1305::new(key.into());
+    let cipher = Xaes256Gcm::new(key.into());
     cipher
         .decrypt_inout_detached(nonce, &bound, text.as_mut_slice().into(), tag)
         .ok()

@@ -57,6 +57,10 @@ impl Storage for Tapped {
         self.0.resize(size)
     }
 
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        self.0.allocate(size)
+    }
+
     fn sync(&self) -> io::Result<()> {
         self.0.sync()
     }
@@ -81,14 +85,15 @@ fn work(db: &Database) -> Result<()> {
     (0..5).try_for_each(|key| change(db, key..key + 1, 3))
 }
 
-/// Every write of a database and its copies: the same work from the same state twice over, as after a
+/// Every write of a database and its copies: the same work from the same state again and again, as after a
 /// crash that lost it or in a copy of the file. A backup and a stream count as writes after the superblocks.
 fn everything_written(options: &Options) -> Result<Vec<(u64, Vec<u8>)>> {
     let (disk, writes) = (SimDisk::empty(0), Writes::default());
     let db = options.create_in(Tapped(disk.clone(), writes.clone()))?;
     work(&db)?;
-    for _ in 0..2 {
-        let crashed = SimDisk::new(disk.volume(), 0);
+    // Only a disk with an odd seed takes early spills.
+    for seed in [0, 1, 1] {
+        let crashed = SimDisk::new(disk.volume(), seed);
         work(&options.create_in(Tapped(crashed, writes.clone()))?)?;
     }
     let folder = tempfile::tempdir().unwrap();

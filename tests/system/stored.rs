@@ -19,9 +19,9 @@ fn the_stored_files_are_as_they_were_first_made() {
     let checksum = |path| crc32fast::hash(&std::fs::read(path).unwrap());
     let files = Vec::from_iter(FILES.iter().map(|file| checksum(file.path())));
     assert_eq!(files[..5], [0xf637_ea20, 0x0d94_6f16, 0x6ffc_d192, 0xb06a_ac00, 0xe095_3813]);
-    assert_eq!(files[5..], [0xaab6_856b, 0x3c99_31fb, 0x571a_efe3, 0x0003_e32a]);
+    assert_eq!(files[5..], [0xaab6_856b, 0x3c99_31fb, 0x30b1_a2cc, 0x0562_7d20]);
     let streams = Vec::from_iter(STREAMS.iter().map(|stream| checksum(stream.path())));
-    assert_eq!(streams, [0x363e_2dd6, 0x7516_8823, 0xf0d2_6575]);
+    assert_eq!(streams, [0x363e_2dd6, 0x7516_8823, 0xb9ad_b311]);
 }
 
 #[test]

@@ -22,6 +22,13 @@ impl Cipher {
         match *self {}
     }
 
+    pub(crate) fn seal_each<'a>(
+        &self,
+        _parts: impl ExactSizeIterator<Item = (&'a mut [u8], Binding<'a>)>,
+    ) -> Result<()> {
+        match *self {}
+    }
+
     pub(crate) fn hash_patch(&self, _: u64, _: &[u8]) -> u64 {
         match *self {}
     }

@@ -3,8 +3,9 @@
 use blake2::Blake2bMac;
 use blake2::digest::Mac;
 use blake2::digest::consts::U8;
-use chacha20poly1305::{AeadInOut, KeyInit, XChaCha20Poly1305};
 use smallvec::SmallVec;
+use xaes_256_gcm::Xaes256Gcm;
+use xaes_256_gcm::aead::{AeadInOut, KeyInit};
 use zeroize::Zeroizing;
 
 use super::{Binding, NONCE_LEN, SEAL_LEN, Secret};
@@ -33,6 +34,20 @@ impl Cipher {
         seal(&self.keys[0], bytes, binding)
     }
 
+    /// As [`seal`](Self::seal) for each. They share the setting up of the key, and one call for their nonces.
+    pub(crate) fn seal_each<'a>(
+        &self,
+        parts: impl ExactSizeIterator<Item = (&'a mut [u8], Binding<'a>)>,
+    ) -> Result<()> {
+        let (aead, mut nonces) =
+            (Xaes256Gcm::new((&self.keys[0]).into()), vec![[0; NONCE_LEN]; parts.len()]);
+        fill_randomly(nonces.as_flattened_mut())?;
+        parts
+            .zip(&nonces)
+            .for_each(|((bytes, binding), nonce)| seal_with(&aead, nonce, bytes, binding));
+        Ok(())
+    }
+
     /// Decrypts `sealed` in place, unless it is not exactly what [`seal`](Self::seal) gave for this binding.
     pub fn open<'a>(&self, sealed: &'a mut [u8], binding: Binding<'_>) -> Option<&'a [u8]> {
         open(&self.keys[0], sealed, binding)
@@ -49,16 +64,17 @@ impl Cipher {
 }
 
 pub(super) fn seal(key: &[u8; KEY_LEN], bytes: &mut [u8], binding: Binding<'_>) -> Result<()> {
+    let mut nonce = [0; NONCE_LEN];
+    fill_randomly(&mut nonce)
+        .map(|()| seal_with(&Xaes256Gcm::new(key.into()), &nonce, bytes, binding))
+}
+
+/// The `nonce` must be fresh from [`fill_randomly`].
+fn seal_with(aead: &Xaes256Gcm, nonce: &[u8; NONCE_LEN], bytes: &mut [u8], binding: Binding<'_>) {
     let (text, seal) = bytes.split_last_chunk_mut::<SEAL_LEN>().expect("the caller leaves room");
-    let (nonce, tag) = seal.split_first_chunk_mut::<NONCE_LEN>().expect("a seal has a nonce");
-    fill_randomly(nonce)?;
-    let sealed = XChaCha20Poly1305::new(key.into()).encrypt_inout_detached(
-        (&*nonce).into(),
-        &binding.encode(),
-        text.into(),
-    );
-    tag.copy_from_slice(&sealed.expect("nothing that is sealed comes near 256 GiB"));
-    Ok(())
+    let tag = aead.encrypt_inout_detached(nonce.into(), &binding.encode(), text.into());
+    seal[..NONCE_LEN].copy_from_slice(nonce);
+    seal[NONCE_LEN..].copy_from_slice(&tag.expect("nothing that is sealed comes near 64 GiB"));
 }
 
 pub(super) fn open<'a>(
@@ -68,7 +84,7 @@ pub(super) fn open<'a>(
 ) -> Option<&'a [u8]> {
     let (text, seal) = sealed.split_last_chunk_mut::<SEAL_LEN>()?;
     let (nonce, tag) = seal.split_first_chunk::<NONCE_LEN>()?;
-    let opened = XChaCha20Poly1305::new(key.into()).decrypt_inout_detached(
+    let opened = Xaes256Gcm::new(key.into()).decrypt_inout_detached(
         nonce.into(),
         &binding.encode(),
         (&mut *text).into(),

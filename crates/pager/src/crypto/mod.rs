@@ -6,7 +6,7 @@
 //! key of 32 bytes ───────┘
 //! ```
 //!
-//! To *seal* bytes is to encrypt them with XChaCha20-Poly1305, and put the nonce and the tag after them.
+//! To *seal* bytes is to encrypt them with XAES-256-GCM, and put the nonce and the tag after them.
 //! Every nonce comes from the operating system: anything that the file counts would repeat after a crash, or in a copy.
 
 #[cfg(not(feature = "encryption"))]
@@ -53,7 +53,7 @@ impl Envelope {
     pub const LEN: usize = 32 + 64 + SEAL_LEN;
 }
 
-/// The start of the tag of sealed bytes. Without the key nobody can make other bytes that have it.
+/// The start of the tag of sealed bytes. Without the key nobody can make other bytes that have it and open.
 pub(crate) fn short_tag(sealed: &[u8]) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|index| sealed[sealed.len() - TAG_LEN + index]))
 }

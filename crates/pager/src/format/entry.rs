@@ -6,7 +6,7 @@ use super::{Format, Geometry, put, read_u32, read_u64};
 use crate::crypto::short_tag;
 use crate::ids::Slot;
 use crate::storage::Disk;
-use crate::{Binding, Error, PageId, Place, Result};
+use crate::{Binding, Error, PageId, Place, Result, SEAL_LEN};
 
 /// The checksum of a page.
 ///
@@ -54,25 +54,34 @@ impl Location {
     ) -> Result<Self> {
         let start = out.len();
         out.extend_from_slice(page);
-        out.resize(start + geometry.slot_size(), 0);
-        Self::prepare_in_place(&mut out[start..], slot, disk, geometry)
-            .inspect_err(|_| out.truncate(start))
+        let Some(cipher) = disk.cipher() else {
+            return Ok(Self { slot, patch: None, hash: Hash::of(page, geometry) });
+        };
+        out.extend([0; SEAL_LEN]);
+        cipher
+            .seal(&mut out[start..], Binding::Slot(slot.0))
+            .inspect_err(|_| out.truncate(start))?;
+        Ok(Self { slot, patch: None, hash: Hash(short_tag(out)) })
     }
 
-    /// As `prepare`, for `bytes` of a slot's size that start with the page.
-    pub(crate) fn prepare_in_place(
+    /// As `prepare`, in place, for pages in `bytes` that are each padded to a slot.
+    pub(crate) fn prepare_each(
         bytes: &mut [u8],
-        slot: Slot,
+        slots: &[Slot],
         disk: &Disk,
         geometry: Geometry,
-    ) -> Result<Self> {
-        let hash = match disk.cipher() {
-            Some(cipher) => {
-                cipher.seal(bytes, Binding::Slot(slot.0)).map(|()| Hash(short_tag(bytes)))?
-            }
-            None => Hash::of(bytes, geometry),
+    ) -> Result<Vec<Self>> {
+        let (cipher, size) = (disk.cipher(), geometry.slot_size());
+        debug_assert_eq!(bytes.len(), slots.len() * size);
+        if let Some(cipher) = cipher {
+            let bindings = slots.iter().map(|slot| Binding::Slot(slot.0));
+            cipher.seal_each(bytes.chunks_exact_mut(size).zip(bindings))?;
+        }
+        let hash = |bytes| {
+            if cipher.is_some() { Hash(short_tag(bytes)) } else { Hash::of(bytes, geometry) }
         };
-        Ok(Self { slot, patch: None, hash })
+        let locate = |(bytes, &slot)| Self { slot, patch: None, hash: hash(bytes) };
+        Ok(bytes.chunks_exact(size).zip(slots).map(locate).collect())
     }
 
     /// Writes `page` whole to `slot`.

@@ -74,10 +74,7 @@ impl Space {
             if slots.is_empty() {
                 return Ok(None);
             }
-            let prepare =
-                |(bytes, &slot)| Location::prepare_in_place(bytes, slot, &self.disk, self.geometry);
-            let locations =
-                bytes.chunks_exact_mut(size).zip(&slots).map(prepare).collect::<Result<_>>()?;
+            let locations = Location::prepare_each(bytes, &slots, &self.disk, self.geometry)?;
             self.write_slots(&slots, bytes).map(|()| Some(locations))
         };
         taken
