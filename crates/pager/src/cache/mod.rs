@@ -45,7 +45,7 @@ mod version;
 mod write;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use self::bypass::Bypassed;
@@ -71,7 +71,7 @@ use crate::page_file::PageFile;
 use crate::pool::Pool;
 use crate::space::Space;
 use crate::storage::Disk;
-use crate::sync::{Mutex, Striped};
+use crate::sync::{self, Mutex, Padded, Striped};
 use crate::{Counter, Result, Seq, Settings};
 
 pub(crate) struct Cache {
@@ -91,6 +91,8 @@ pub(crate) struct Cache {
     open_snapshots: Striped<AtomicUsize>,
     /// The commit of the last checkpoint that has been synced.
     checkpointed: AtomicU64,
+    /// No version was born later. It is raised before one that is can be published.
+    last_born: Padded<sync::AtomicU64>,
     /// How many have been given out.
     tickets: AtomicU64,
     may_start_threads: bool,
@@ -128,6 +130,7 @@ impl Cache {
             history: History::default(),
             open_snapshots: Striped::default(),
             checkpointed: AtomicU64::new(0),
+            last_born: Padded::default(),
             tickets: AtomicU64::new(0),
             may_start_threads,
         }))
@@ -167,6 +170,17 @@ impl Cache {
     /// Whether this process has a snapshot open.
     pub(crate) fn has_snapshots(&self) -> bool {
         self.open_snapshots.iter().any(|count| count.load(Relaxed) > 0)
+    }
+
+    #[inline]
+    fn last_born(&self) -> Seq {
+        Seq(self.last_born.load(SeqCst))
+    }
+
+    fn note_birth(&self, born: Seq) {
+        if self.last_born() < born {
+            self.last_born.store(born.0, SeqCst);
+        }
     }
 
     pub(crate) fn note_checkpointed(&self, commit: Seq) {

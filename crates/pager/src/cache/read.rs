@@ -7,7 +7,7 @@ use crate::counters::Tally;
 use crate::format::Hash;
 use crate::ids::Seq;
 use crate::page_file::place_of;
-use crate::pool::{Blank, Frame, Hazard, Label, Prefetch};
+use crate::pool::{Blank, Frame, Hazard, Prefetch};
 use crate::sync::{SharedLatch, fence_after_latching};
 use crate::weight::Weight;
 use crate::{Counter, Error, PageId, Result};
@@ -23,7 +23,9 @@ impl Cache {
         tally: &Tally,
     ) -> Result<PageRef<'_>> {
         let head = self.published.head(page);
-        if let Some(found) = self.read_published(head, prefetch, |label| label.born() <= seq) {
+        // A label is one more wait for memory, so it is read only if the head can be too new.
+        let is_seen = |frame| self.last_born() <= seq || self.pool.label(frame).born() <= seq;
+        if let Some(found) = self.read_published(head, prefetch, is_seen) {
             return Ok(found);
         }
         self.read_verified(page, prefetch)
@@ -35,14 +37,13 @@ impl Cache {
         &self,
         word: Word<'_>,
         prefetch: Prefetch,
-        is_wanted: impl FnOnce(&Label) -> bool,
+        is_wanted: impl FnOnce(Frame) -> bool,
     ) -> Option<PageRef<'_>> {
         let frame = word.likely_frame()?;
-        self.pool.prefetch(frame, prefetch);
+        prefetch.of(self.pool.bytes(frame));
         let hazard = self.pool.protect(frame)?;
-        let label = self.pool.label(frame);
-        (word.frame() == Some(frame) && is_wanted(label)).then(|| {
-            label.warm();
+        (word.frame() == Some(frame) && is_wanted(frame)).then(|| {
+            self.pool.note_use(frame);
             // SAFETY: it was still published after the hazard named it, so it stays what its label
             // says (invariant 8).
             unsafe { PageRef::protected(self.pool.bytes(frame), hazard) }
@@ -83,7 +84,8 @@ impl Cache {
     fn read_older_or_absent(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
         self.disk.ensure_own_process()?;
         let previous = self.published.previous(page);
-        if let Some(found) = self.read_published(previous, Prefetch::ForSearch, |label| {
+        if let Some(found) = self.read_published(previous, Prefetch::ForSearch, |frame| {
+            let label = self.pool.label(frame);
             (label.born()..label.died()).contains(&seq)
         }) {
             return Ok(found);

@@ -42,6 +42,7 @@ impl Cache {
         keep: impl FnOnce(Seq) -> bool,
     ) -> Result<Option<Superseded>> {
         let mut versions = self.table.versions(page)?;
+        self.note_birth(born);
         let (frame, home) = match contents {
             Contents::Bytes(blank) => (Some(blank.assign(page, born, false)), Home::Memory(None)),
             Contents::Copy(blank) => {

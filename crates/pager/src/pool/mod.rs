@@ -13,6 +13,8 @@ mod supply;
 use std::num::NonZeroU32;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use self::hazards::{Hazard, Hazards};
 pub(crate) use self::label::Label;
@@ -57,6 +59,8 @@ pub(crate) struct Pool {
     hazards: Hazards,
     queues: Mutex<Queues>,
     spare: Spare,
+    /// Half of the budget has been used, so it is time to learn which frames are worth keeping.
+    is_half_full: AtomicBool,
 }
 
 impl Pool {
@@ -76,7 +80,14 @@ impl Pool {
         let supply = (may_start_threads && System::can_populate()).then(Supply::default);
         let queues = Mutex::new(Queues::new(budget, capacity, supply));
         let spare = Spare::new(memory.bytes_of(budget));
-        Ok(Self { memory, labels: Labels::new(), hazards: Hazards::new(), queues, spare })
+        Ok(Self {
+            memory,
+            labels: Labels::new(),
+            hazards: Hazards::new(),
+            queues,
+            spare,
+            is_half_full: AtomicBool::new(false),
+        })
     }
 
     pub(crate) fn spare(&self) -> &Spare {
@@ -96,6 +107,14 @@ impl Pool {
     #[inline]
     pub(crate) fn label(&self, frame: Frame) -> &Label {
         self.labels.of(frame)
+    }
+
+    /// Warms a frame that a reader has found, unless no eviction is in sight.
+    #[inline(always)]
+    pub(crate) fn note_use(&self, frame: Frame) {
+        if self.is_half_full.load(Relaxed) {
+            self.label(frame).warm();
+        }
     }
 
     /// Names `frame` as in use, unless this thread has no hazard left. The caller must then make sure

@@ -5,6 +5,7 @@
 //! passes through without disturbing the pages that lookups need.
 
 use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::supply::Supply;
 use super::{Frame, Pool};
@@ -64,9 +65,13 @@ impl Queues {
         if pool.memory.reserve(frame).or_else(without_spare).is_err() {
             // The system has no more to give, so the pool makes do with what it has.
             self.budget = self.budget.min(self.touched);
+            pool.is_half_full.store(true, Relaxed);
             return None;
         }
         self.touched += 1;
+        if self.touched == self.budget / 2 {
+            pool.is_half_full.store(true, Relaxed);
+        }
         self.probation.push_back(frame);
         let mut taken = pool.memory.bytes_of(self.touched);
         if let Some(supply) = &mut self.supply {
