@@ -6,6 +6,7 @@ mod checking;
 mod compression;
 mod crashes;
 mod damaged_files;
+mod early_spills;
 mod edges;
 mod encryption;
 mod failures;

@@ -101,7 +101,7 @@ impl Options {
 
     /// Whether checkpoints run on a thread of their own, as they do by default where there are threads. If not, no thread is
     /// ever started: the commit that makes a checkpoint due waits for it, no checkpoint is shared between two threads,
-    /// and a growing cache waits for its memory.
+    /// a large transaction writes all its pages itself, and a growing cache waits for its memory.
     pub fn background_checkpoints(mut self, enabled: bool) -> Self {
         self.settings.background_checkpoints = enabled;
         self

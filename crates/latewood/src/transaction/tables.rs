@@ -188,11 +188,11 @@ impl WriteTransaction {
         compression: Compression,
     ) -> Result<()> {
         table.stored.ensure_readable()?;
+        self.stop_logging();
         let StoredTable { name, tree, .. } = &table.stored;
         let tree =
             self.guarded(|pages| tree.rebuild_compressed(pages, policy, compression, 1.0))?;
         let rebuilt = StoredTable { name: name.into(), schema: table.stored.schema.clone(), tree };
-        self.stop_logging();
         self.replace(tables, name, Some(rebuilt))
     }
 

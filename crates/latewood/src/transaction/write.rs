@@ -238,6 +238,9 @@ impl WriteTransaction {
     ) -> Result<bool> {
         let KeyWrite { key, value, mode, old } = write;
         let tree = &table.stored.tree;
+        if value.is_some_and(|value| value.len() > self.record_limit) {
+            self.pages.expect_checkpoint();
+        }
         let report = self.guarded(|pages| match value {
             Some(value) => tree.insert(pages, writers, key, value, mode, old),
             None => tree.remove(pages, writers, key, old),

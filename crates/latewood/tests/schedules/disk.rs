@@ -32,6 +32,7 @@ pub(crate) struct State {
     /// One write fails, after this many have not.
     pub(crate) writes_before_failure: Option<usize>,
     pub(crate) capacity: Option<u64>,
+    pub(crate) can_allocate: bool,
 }
 
 /// The disk just before a sync ended.
@@ -100,6 +101,13 @@ impl Storage for Disk {
 
     fn resize(&self, size: u64) -> io::Result<()> {
         self.live.resize(size)
+    }
+
+    fn allocate(&self, size: u64) -> io::Result<()> {
+        match self.state().can_allocate {
+            true => self.live.resize(size),
+            false => Err(io::ErrorKind::Unsupported.into()),
+        }
     }
 
     /// Covers only the writes that were done when it began.

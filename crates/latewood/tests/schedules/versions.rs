@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use fastrand::Rng;
+use latewood::TableDef;
 
 use crate::explorer::{explore, together, wait_for_disk};
 use crate::ledger::{Ledger, NUMBER, restless, tight};
@@ -102,6 +103,37 @@ fn a_snapshot_that_begins_as_the_writer_takes_a_frame_does_not_see_it_change() {
             }
         };
         together(rng, &[&scribble, &glance]);
+    });
+}
+
+#[test]
+fn pages_that_are_spilled_early_race_with_changes_evictions_and_a_checkpoint() {
+    const VALUES: TableDef<u8, &[u8]> = TableDef::new("values");
+    explore(300, |rng| {
+        let ledger = Ledger::new(rng, 40);
+        ledger.disk.state().can_allocate = true;
+        let options = restless(rng).cache_size(512 << rng.u8(4..8));
+        let db = ledger.create(&options);
+        let expected = |key: u8| vec![key; if key.is_multiple_of(16) { 2000 } else { 100 }];
+        let load = |rng: &mut Rng| {
+            ledger.commit(&db, rng).unwrap();
+            let txn = db.begin_write().unwrap();
+            let mut values = txn.open_table(VALUES).unwrap();
+            for keys in [0..60, 60..80, 80..100] {
+                for key in keys.clone() {
+                    values.insert(key, &vec![!key; expected(key).len()][..]).unwrap();
+                }
+                keys.rev().for_each(|key| _ = values.insert(key, &expected(key)[..]).unwrap());
+            }
+            drop(values);
+            txn.commit().unwrap();
+        };
+        together(rng, &[&load, &|_| (0..3).for_each(|_| ledger.read(&db))]);
+        let copy = options.create_in(ledger.disk.cut().remains(rng)).unwrap();
+        copy.check().unwrap();
+        let values = copy.begin_read().unwrap().open_table(VALUES).unwrap();
+        (0..100)
+            .for_each(|key| assert_eq!(values.get(key).unwrap().unwrap().value(), expected(key)));
     });
 }
 

@@ -124,8 +124,13 @@ impl Room {
     ) -> Result<()> {
         // So that none of them is granted to the running checkpoint meanwhile.
         self.kept.fetch_add(slots, Relaxed);
-        let outcome = was_there_room(self.make_room_with_reserve(page_limit))
-            .and_then(|has_room| if has_room { take(&mut self.free_map.lock()) } else { Ok(()) });
+        let outcome =
+            was_there_room(self.make_room_with_reserve(page_limit)).and_then(|has_room| {
+                // Another thread's spills may have taken some since.
+                let mut free_map = self.free_map.lock();
+                let needed = free_map.size_with_room(self.owed.load(Relaxed) + slots);
+                if has_room && needed <= self.disk.size() { take(&mut free_map) } else { Ok(()) }
+            });
         self.kept.fetch_sub(slots, Relaxed);
         outcome
     }

@@ -148,16 +148,17 @@ impl Disk {
         let _resizing = self.resizing.lock();
         self.ensure_healthy()?;
         if size > self.size() {
-            let is_allocated = self.call("grow the file", |storage| storage.allocate(size)).is_ok();
-            self.grows_by_writing.store(!is_allocated, Ordering::Relaxed);
-            if is_allocated {
+            let outcome = self.call("grow the file", |storage| storage.allocate(size));
+            let is_unable = outcome.as_ref().is_err_and(|error| !error.is_out_of_room());
+            self.grows_by_writing.store(is_unable, Ordering::Relaxed);
+            if outcome.is_ok() {
                 self.size.store(size, Ordering::Release);
             }
         }
         self.fill_to(size)
     }
 
-    /// Whether [`grow_to`](Self::grow_to) last had to write zeros.
+    /// Whether [`grow_to`](Self::grow_to) last found that the storage cannot allocate room.
     pub(crate) fn grows_by_writing(&self) -> bool {
         self.grows_by_writing.load(Ordering::Relaxed)
     }

@@ -7,13 +7,14 @@
 use std::sync::Arc;
 
 use crate::cache::{Cache, Ticket};
+use crate::counters::Tally;
 use crate::sync::{Helper, Mutex, MutexGuard};
-use crate::{Error, PageId, Result};
+use crate::{Counter, Error, PageId, Result};
 
 const MOST_BATCH_BYTES: usize = 512 << 10;
 
-/// Three batches can be on their way. Their pages should get homes before the pool has to evict them.
-const BATCHES_IN_THE_POOL: usize = 32;
+/// Three batches can be on their way, beside the pool. Their pages should get homes before it has to evict them.
+const BATCHES_IN_THE_POOL: usize = 128;
 
 #[derive(Default)]
 struct Batch {
@@ -66,19 +67,26 @@ impl EarlySpills {
             return None;
         }
         let (Batch { pages, bytes, .. }, ticket) = (&mut state.filling, cache.next_ticket());
+        let slot_size = cache.geometry().slot_size();
+        if pages.is_empty() {
+            bytes.reserve_exact(self.pages_in_a_batch * slot_size);
+        }
         pages.push((page, ticket));
         bytes.extend_from_slice(contents);
-        bytes.resize(pages.len() * cache.geometry().slot_size(), 0);
+        bytes.resize(pages.len() * slot_size, 0);
         Some(ticket)
     }
 
-    pub(super) fn send_if_full(&self, page_limit: u32) {
+    /// The transaction's `tally` counts a batch as it is sent.
+    pub(super) fn send_if_full(&self, page_limit: u32, tally: &Tally) {
         let mut state = self.shared.state.lock();
         if state.filling.pages.len() < self.pages_in_a_batch {
             return;
         }
         let next = state.emptied.pop().unwrap_or_default();
         let batch = Batch { page_limit, ..std::mem::replace(&mut state.filling, next) };
+        tally.add(Counter::DiskWrites, 1);
+        tally.add(Counter::BytesWritten, batch.bytes.len() as u64);
         if state.waiting.is_none() && self.has_helper(&mut state) {
             state.waiting = Some(batch);
         } else {

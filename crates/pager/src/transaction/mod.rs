@@ -153,7 +153,7 @@ impl Transaction {
         self.changes.lock().require(feature);
     }
 
-    /// Says that it will commit by checkpoint. From here, pages that it has finished with may be written early.
+    /// Says that it is likely to commit by checkpoint. From here, pages that it has finished with may be written early.
     pub fn expect_checkpoint(&self) {
         self.early_spills.get_or_init(|| EarlySpills::new(Arc::clone(&self.previous.cache)));
     }

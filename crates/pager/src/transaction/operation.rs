@@ -119,7 +119,7 @@ impl<'t> Operation<'t> {
         self.count(Counter::PageWrites, 1);
         if let Some((spills, ticket)) = spills.zip(ticket) {
             self.txn.cache().note_copied(page, ticket);
-            spills.send_if_full(self.page_limit());
+            spills.send_if_full(self.page_limit(), &self.txn.tally);
         }
         Ok(page)
     }
@@ -134,7 +134,7 @@ impl<'t> Operation<'t> {
         {
             cache.note_copied(page, ticket);
             drop(contents);
-            spills.send_if_full(self.page_limit());
+            spills.send_if_full(self.page_limit(), &self.txn.tally);
         }
         Ok(())
     }
