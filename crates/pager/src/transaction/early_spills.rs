@@ -137,7 +137,9 @@ impl Shared {
         let mut state = self.state.lock();
         state.emptied.push(batch);
         state.has_stopped |= !matches!(outcome, Ok(true));
-        state.first_error = state.first_error.take().or(outcome.err());
+        // That kind only repeats another thread's error.
+        let error = outcome.err().filter(|error| !matches!(error, Error::NeedsReopen { .. }));
+        state.first_error = state.first_error.take().or(error);
         state
     }
 
