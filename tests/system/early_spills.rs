@@ -9,7 +9,7 @@ use latewood_tests::seeds::for_each;
 
 use crate::space::ROWS;
 
-/// Batches of 16 pages, in a pool that never has to evict.
+/// It makes batches of 16 pages.
 const CACHE: usize = 2 << 20;
 
 type Rows = BTreeMap<u64, Vec<u8>>;
@@ -80,6 +80,15 @@ fn rising_keys_large_values_and_bulk_loads_are_written_once_and_mostly_before_th
         assert!(all.bytes_written < 450_000, "{all:?}");
         assert_eq!(stored(&options, &disk)?, rows);
     }
+    Ok(())
+}
+
+#[test]
+fn a_load_larger_than_the_pool_evicts_nothing() -> Result<()> {
+    let db = options(0).create_in(disk(0))?;
+    commit(&db, &rows(0..30_000, 100, 1))?;
+    let work = db.counters();
+    assert!(work.bytes_written > CACHE as u64 && work.cache_evictions == 0, "{work:?}");
     Ok(())
 }
 

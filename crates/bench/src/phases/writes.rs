@@ -20,8 +20,8 @@ impl<E: Engine> Bench<E> {
         self.engine().settle()?;
         self.record("memory", memory.peak_mib()?);
         self.record("size", self.size_over_raw()?);
-        // This also warms the cache.
-        self.model.verify(self.engine()).map(drop)
+        // This also warms the cache, which may take a large value only as it is read again.
+        (0..2).try_for_each(|_| self.model.verify(self.engine()).map(drop))
     }
 
     pub(super) fn size_over_raw(&self) -> Result<f64> {

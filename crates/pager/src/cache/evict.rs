@@ -4,6 +4,7 @@
 use std::sync::atomic::Ordering::Acquire;
 
 use super::shard::Versions;
+use super::version::Version;
 use super::{Cache, Home};
 use crate::counters::Tally;
 use crate::format::Entry;
@@ -44,13 +45,9 @@ impl Cache {
             return Ok(None);
         };
         let is_only_copy = version.home.is_memory();
-        // Unpublish first and look second: a reader or writer does the opposite, so one of us notices.
-        // If the frame stays, its next reader publishes it again.
-        self.published.withdraw(page, frame);
-        if self.pool.protected().any(|held| held == frame) || self.latches.lock().is_held(page) {
+        if !self.withdraw_if_idle(page, frame) {
             return Ok(None);
         }
-        fence(Acquire); // See what the latch's last holder wrote.
         // SAFETY: no latch is held, and a writer that takes it now finds the frame unpublished and waits
         // for the page's lock.
         let bytes = unsafe { self.pool.bytes(frame).as_ref() };
@@ -65,6 +62,25 @@ impl Cache {
         // SAFETY: the frame was found free of hazards and latches after it was unpublished, and this
         // call alone took it from its version.
         Ok(Some(unsafe { self.pool.blank(frame) }))
+    }
+
+    /// Frees the frame of a version that has a home, unless it is in use. The caller holds the page's lock.
+    pub(super) fn release_frame(&self, page: PageId, version: &mut Version) {
+        if let Some(frame) = version.frame.take_if(|frame| self.withdraw_if_idle(page, *frame)) {
+            version.weight = Some(self.pool.label(frame).weight());
+            self.pool.retire(frame);
+        }
+    }
+
+    /// Unpublishes `frame`, and returns whether no hazard or latch holds it.
+    fn withdraw_if_idle(&self, page: PageId, frame: Frame) -> bool {
+        // Unpublish first and look second: a reader or writer does the opposite, so one of us notices.
+        // If the frame stays, its next reader publishes it again.
+        self.published.withdraw(page, frame);
+        let is_held =
+            self.pool.protected().any(|held| held == frame) || self.latches.lock().is_held(page);
+        fence(Acquire); // See what the latch's last holder wrote.
+        !is_held
     }
 
     /// Keeps a version's `bytes` as a patch if it can, and else spills them.

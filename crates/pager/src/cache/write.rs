@@ -151,14 +151,15 @@ impl Cache {
         }
     }
 
-    /// Makes the copy at `location` the home of the head of `page`, with the hold on its slot. Returns false if
-    /// that head is not as it was copied, or has found another home.
+    /// Makes the copy at `location` the home of the head of `page`, with the hold on its slot, and frees its frame.
+    /// Returns false if that head is not as it was copied, or has found another home.
     pub(crate) fn adopt_copy(&self, page: PageId, ticket: Ticket, location: Location) -> bool {
         let Some(mut versions) = self.table.listed_versions(page) else { return false };
-        let home = &mut versions.head().home;
-        let is_awaited = *home == Home::Memory(Some(Kin::Copy(ticket)));
+        let head = versions.head();
+        let is_awaited = head.home == Home::Memory(Some(Kin::Copy(ticket)));
         if is_awaited {
-            *home = Home::Disk(location);
+            head.home = Home::Disk(location);
+            self.release_frame(page, head);
         }
         is_awaited
     }

@@ -1,8 +1,8 @@
 //! Spilling the pages that a large transaction has finished with, so that its commit finds them written.
 //!
 //! The writer copies each such page into a *batch*, while the processor's cache still has it. A second thread
-//! seals and writes full batches, and makes each copy its page's home. The pages keep their frames, and one that
-//! changes after all is only written twice.
+//! seals and writes full batches, and makes each copy its page's home. The frames then serve the next pages, so a
+//! load does not fill the pool with what the system's cache has too. A page that changes after all is written twice.
 
 use std::sync::Arc;
 
