@@ -76,7 +76,7 @@ fn rising_keys_large_values_and_bulk_loads_are_written_once_and_mostly_before_th
         assert!(txn.counters().bytes_written > 250_000);
         txn.commit()?;
         let all = db.counters() - start;
-        assert!(early.bytes_written > 250_000 && early.cache_evictions == 0, "{early:?}");
+        assert!(early.bytes_written > 250_000 && early.cache_misses == 0, "{early:?}");
         assert!(all.bytes_written < 450_000, "{all:?}");
         assert_eq!(stored(&options, &disk)?, rows);
     }

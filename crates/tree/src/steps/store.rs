@@ -8,7 +8,7 @@ use latewood_pager::{Counter, PageMut};
 
 use super::splice::{replace, set_child, set_flag, splice};
 use super::window::Window;
-use super::{Edit, Latched, Outcome, Overfull, group, overflow, pending};
+use super::{Edit, Latched, Outcome, Overfull, Side, group, overflow, pending};
 use crate::deal::{Dealer, Portions, Style};
 use crate::error::Result;
 use crate::node::Link;
@@ -82,7 +82,10 @@ pub(crate) fn append_leaf<'o>(
     leaf: &Overfull,
     mut separator: Run,
 ) -> Result<()> {
-    edit.op.note_finished(leaf.page)?;
+    // The leaf itself is looked at once more, when the new one is full.
+    if let Some(behind) = parent.sibling(Side::Left) {
+        edit.op.note_finished(parent.child(behind))?;
+    }
     let (mut page, len) = (edit.op.allocate()?, leaf.run.len());
     leaf.run.write(edit.rules, len - 1..len, &mut edit.write(&mut page)?);
     edit.tree.replace_leaves(1, 2);
