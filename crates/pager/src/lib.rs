@@ -62,7 +62,7 @@ mod upkeep;
 
 mod open;
 
-pub use cache::{MOST_AHEAD_OF_LOOKUPS, Memo, PageRef};
+pub use cache::{Hit, MOST_AHEAD_OF_LOOKUPS, Memo, PageRef};
 pub use commit::{Durability, Excerpt, WhenDurable};
 pub use counters::{Counter, Counts};
 pub use crypto::{Binding, Cipher, Envelope, SEAL_LEN, Secret};

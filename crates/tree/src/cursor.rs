@@ -5,12 +5,13 @@
 
 use std::ops::{Bound, Range};
 
-use latewood_pager::{PageRef, ReadPages};
+use latewood_pager::{Hit, PageRef, ReadPages};
 
 use crate::ahead::{BlobLead, Lead};
 use crate::blob::Blobs;
 use crate::copies::Copies;
 use crate::descriptor::Descriptor;
+use crate::dive::{Depth, dive};
 use crate::error::{Result, damaged};
 use crate::node::{Kind, Node, Payload, Wiring};
 use crate::route::{Hop, gap_for, overflow_keys};
@@ -27,6 +28,13 @@ struct Level<'a> {
     cells: Range<usize>,
     /// The cell that the cursor is on, or the gap before that cell which it went down.
     at: usize,
+}
+
+impl<'a> Level<'a> {
+    #[inline(always)]
+    fn whole(hop: Hop, page: Hit<'a>, at: usize) -> Self {
+        Self { hop, cells: 0..Node::new(&page).count(), page: page.into(), at }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -212,11 +220,13 @@ impl<'a, P: ReadPages + ?Sized> Cursor<'a, P> {
     fn place(&mut self, bound: Bound<&[u8]>, direction: Direction) -> Result<bool> {
         self.path.clear();
         self.lead = Lead::default();
-        let moved = self.enter(self.root, direction).and_then(|()| match bound {
-            Bound::Unbounded => self.travel(direction, true, false),
+        let moved = match bound {
+            Bound::Unbounded => {
+                self.enter(self.root, direction).and_then(|()| self.travel(direction, true, false))
+            }
             Bound::Included(key) => self.descend(key, true, direction),
             Bound::Excluded(key) => self.descend(key, false, direction),
-        });
+        };
         self.finish(moved, direction)
     }
 
@@ -233,6 +243,7 @@ impl<'a, P: ReadPages + ?Sized> Cursor<'a, P> {
     }
 
     fn descend(&mut self, key: &[u8], is_included: bool, direction: Direction) -> Result<bool> {
+        self.dive(key, direction)?;
         let wiring = self.wiring;
         let enters_gap = loop {
             let level = self.top();
@@ -256,6 +267,24 @@ impl<'a, P: ReadPages + ?Sized> Cursor<'a, P> {
         self.key.clear();
         self.key.extend_from_slice(key);
         self.travel(direction, enters_gap, true)
+    }
+
+    /// Starts the path with as much of the way to `key` as a dive takes, and the page after that.
+    #[inline(always)]
+    fn dive(&mut self, key: &[u8], direction: Direction) -> Result<()> {
+        let Self { pages, wiring, root, path, lead, .. } = self;
+        let pass = |hop, page: Hit<'a>, gap| {
+            let node = Node::new(&page);
+            if node.level() == 1 {
+                lead.advance(*pages, &node, gap, direction == Direction::Forward);
+            }
+            path.push(Level::whole(hop, page, gap));
+        };
+        match dive(*pages, wiring, root.id, key, pass) {
+            Depth::Leaf(id, leaf) => self.path.push(Level::whole(Hop::down(id, 0), leaf, 0)),
+            Depth::Short(hop) => self.enter(hop, direction)?,
+        }
+        Ok(())
     }
 
     /// Moves from the gap that the top level is at to the nearest entry, which must lie beyond the

@@ -16,7 +16,7 @@
 //! | `policy` | the decisions, one file for each paper |
 //! | `steps` | what a policy can have done: gather, store, slide, promote. They know no policy |
 //! | `lookup`, `cursor`, `estimate` | reading |
-//! | `copies`, `ahead`, `route` | for readers: entries copied together, pages asked for early, the next page |
+//! | `copies`, `ahead`, `dive`, `route` | for readers: entries copied together, pages asked for early, the quick way down, the next page |
 //! | `bulk_load` | a whole tree from sorted entries |
 //! | `descriptor`, `finger`, `report` | a tree's root and totals, its last leaf changed, and what one operation did |
 //! | `deal`, `run` | where to cut cells into pages, once they are taken off theirs |
@@ -32,6 +32,7 @@ mod copies;
 mod cursor;
 mod deal;
 mod descriptor;
+mod dive;
 mod error;
 mod estimate;
 mod finger;

@@ -40,9 +40,7 @@ impl Hop {
     #[inline(always)]
     pub(crate) fn read<'a, P: ReadPages + ?Sized>(&self, pages: &'a P) -> Result<PageRef<'a>> {
         let page = pages.read(self.id)?;
-        if self.level == Some(0) {
-            prefetch_rest(&page);
-        }
+        prefetch_if_low(&page, self.level);
         node::expect(&page, self.id, self.kind, self.level)?;
         Ok(page)
     }
@@ -51,7 +49,7 @@ impl Hop {
     /// There is none if the node is a leaf and has all such keys itself.
     #[inline(always)]
     pub(crate) fn onward(&self, wiring: &Wiring, node: &Node, gap: usize) -> Result<Option<Hop>> {
-        if gap == node.count() && node.linked_page().is_some() {
+        if node.is_link(gap) {
             return self.follow_link(wiring, node);
         }
         if node.flag() == Some(gap) {
@@ -77,6 +75,14 @@ impl Hop {
             Link::Overflow { page, has_keys } => Ok(has_keys.then(|| hop(page, Kind::Overflow))),
             Link::None | Link::Stray => Err(stray_link(self.id)),
         }
+    }
+}
+
+/// Pages of the lowest two levels are too many to stay in the processor's cache.
+#[inline(always)]
+pub(crate) fn prefetch_if_low(page: &[u8], level: Option<u8>) {
+    if matches!(level, Some(0 | 1)) {
+        prefetch_rest(page);
     }
 }
 

@@ -1,11 +1,11 @@
 //! Values as readers get them.
 
-use latewood_pager::{PageId, PageRef, ReadPages};
+use latewood_pager::{Hit, PageId, PageRef, ReadPages};
 
 use crate::blob::{Blob, Blobs};
 use crate::error::Result;
 use crate::inline::Inline;
-use crate::node::{Node, Payload};
+use crate::node::{Node, Parts, Payload};
 
 /// A value that a lookup found. It holds its node, so no other thread can free its blob.
 pub struct Value<'a> {
@@ -16,10 +16,15 @@ pub struct Value<'a> {
 }
 
 impl<'a> Value<'a> {
-    #[inline]
-    pub(crate) fn new(page: PageRef<'a>, id: PageId, index: usize, blobs: &'a Blobs) -> Self {
-        let parts = Node::new(&page).parts(index);
+    #[inline(always)]
+    pub(crate) fn new(page: PageRef<'a>, id: PageId, parts: Parts, blobs: &'a Blobs) -> Self {
         Value { bytes: Inline::new(page, parts.value), blob_in: parts.is_blob.then_some(id), blobs }
+    }
+
+    #[inline(always)]
+    pub(crate) fn in_leaf(leaf: Hit<'a>, id: PageId, index: usize, blobs: &'a Blobs) -> Self {
+        let parts = Node::new(&leaf).parts(index);
+        Self::new(leaf.into(), id, parts, blobs)
     }
 
     /// The bytes, or the blob that has them.

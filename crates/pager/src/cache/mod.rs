@@ -57,7 +57,7 @@ pub(crate) use self::kept_patches::KeptPatches;
 pub(crate) use self::latches::Latches;
 pub(crate) use self::mapped::Mapped;
 pub use self::memo::Memo;
-pub use self::page_ref::PageRef;
+pub use self::page_ref::{Hit, PageRef};
 pub(crate) use self::page_table::PageTable;
 use self::published::Published;
 pub use self::read_ahead::MOST_AHEAD_OF_LOOKUPS;

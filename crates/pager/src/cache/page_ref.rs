@@ -38,14 +38,6 @@ unsafe impl Sync for PageRef<'_> {}
 impl<'a> PageRef<'a> {
     /// # Safety
     ///
-    /// `bytes` must be the frame that `hazard` names, and hold a version that a live commit sees.
-    #[inline]
-    pub(super) unsafe fn protected(bytes: NonNull<[u8]>, hazard: Hazard<'a>) -> Self {
-        Self { bytes, hold: Hold::Hazard(hazard) }
-    }
-
-    /// # Safety
-    ///
     /// `bytes` must be the frame of the head of the page whose latch this is.
     #[inline]
     pub(super) unsafe fn latched(
@@ -59,14 +51,6 @@ impl<'a> PageRef<'a> {
     pub(crate) fn copy_of(bytes: &[u8]) -> Self {
         let copy: Arc<[u8]> = bytes.into();
         Self { bytes: NonNull::from(&*copy), hold: Hold::Copy { _bytes: copy } }
-    }
-
-    /// # Safety
-    ///
-    /// `bytes` must be the slot of a version that a commit sees which outlives the result.
-    #[inline]
-    pub(super) unsafe fn mapped(bytes: NonNull<[u8]>) -> Self {
-        Self { bytes, hold: Hold::Mapped }
     }
 
     /// Whether to copy out what is wanted rather than keep this for long, because the thread already
@@ -87,6 +71,48 @@ impl Deref for PageRef<'_> {
     #[inline]
     fn deref(&self) -> &[u8] {
         // SAFETY: the hold keeps the bytes alive and unchanged; see `Hold`.
+        unsafe { self.bytes.as_ref() }
+    }
+}
+
+/// A page that was found without a lock. It is a [`PageRef`] that is small enough to stay in registers.
+pub struct Hit<'a> {
+    bytes: NonNull<[u8]>,
+    /// `None` in the map of the file.
+    hazard: Option<Hazard<'a>>,
+}
+
+impl<'a> Hit<'a> {
+    /// # Safety
+    ///
+    /// `bytes` must be the frame that `hazard` names, and hold a version that a live commit sees.
+    #[inline(always)]
+    pub(super) unsafe fn protected(bytes: NonNull<[u8]>, hazard: Hazard<'a>) -> Self {
+        Self { bytes, hazard: Some(hazard) }
+    }
+
+    /// # Safety
+    ///
+    /// `bytes` must be the slot of a version that a commit sees which outlives the result.
+    #[inline(always)]
+    pub(super) unsafe fn mapped(bytes: NonNull<[u8]>) -> Self {
+        Self { bytes, hazard: None }
+    }
+}
+
+impl<'a> From<Hit<'a>> for PageRef<'a> {
+    #[inline(always)]
+    fn from(Hit { bytes, hazard }: Hit<'a>) -> Self {
+        Self { bytes, hold: hazard.map_or(Hold::Mapped, Hold::Hazard) }
+    }
+}
+
+impl Deref for Hit<'_> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: as for the `PageRef` that this would become.
         unsafe { self.bytes.as_ref() }
     }
 }

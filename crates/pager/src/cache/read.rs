@@ -2,7 +2,7 @@
 #![allow(unsafe_code, reason = "turns a held frame into a slice")]
 
 use super::published::Word;
-use super::{Cache, Home, PageRef};
+use super::{Cache, Hit, Home, PageRef};
 use crate::counters::Tally;
 use crate::format::Hash;
 use crate::ids::Seq;
@@ -22,14 +22,32 @@ impl Cache {
         prefetch: Prefetch,
         tally: &Tally,
     ) -> Result<PageRef<'_>> {
-        let head = self.published.head(page);
+        match self.hit(page, seq, prefetch) {
+            Some(hit) => Ok(hit.into()),
+            None => self.read_unpublished(page, seq, tally),
+        }
+    }
+
+    /// The same, if it can be had without a lock.
+    #[inline(always)]
+    pub(crate) fn hit(&self, page: PageId, seq: Seq, prefetch: Prefetch) -> Option<Hit<'_>> {
         // A label is one more wait for memory, so it is read only if the head can be too new.
         let is_seen = |frame| self.last_born() <= seq || self.pool.label(frame).born() <= seq;
-        if let Some(found) = self.read_published(head, prefetch, is_seen) {
-            return Ok(found);
+        self.read_published(self.published.head(page), prefetch, is_seen)
+            .or_else(|| self.read_mapped_or_older(page, seq, prefetch))
+    }
+
+    #[inline(never)]
+    fn read_mapped_or_older(&self, page: PageId, seq: Seq, prefetch: Prefetch) -> Option<Hit<'_>> {
+        if !self.disk.is_in_own_process() {
+            return None;
         }
-        self.read_verified(page, prefetch)
-            .map_or_else(|| self.read_older_or_absent(page, seq, tally), Ok)
+        self.read_verified(page, prefetch).or_else(|| {
+            self.read_published(self.published.previous(page), prefetch, |frame| {
+                let label = self.pool.label(frame);
+                (label.born()..label.died()).contains(&seq)
+            })
+        })
     }
 
     #[inline(always)]
@@ -38,27 +56,27 @@ impl Cache {
         word: Word<'_>,
         prefetch: Prefetch,
         is_wanted: impl FnOnce(Frame) -> bool,
-    ) -> Option<PageRef<'_>> {
+    ) -> Option<Hit<'_>> {
         let frame = word.likely_frame()?;
-        prefetch.of(self.pool.bytes(frame));
+        let bytes = self.pool.bytes(frame);
+        prefetch.of(bytes);
         let hazard = self.pool.protect(frame)?;
         (word.frame() == Some(frame) && is_wanted(frame)).then(|| {
             self.pool.note_use(frame);
             // SAFETY: it was still published after the hazard named it, so it stays what its label
             // says (invariant 8).
-            unsafe { PageRef::protected(self.pool.bytes(frame), hazard) }
+            unsafe { Hit::protected(bytes, hazard) }
         })
     }
 
     /// The head from the map of the file, for a caller that holds a commit, if it has been verified.
     #[inline]
-    fn read_verified(&self, page: PageId, prefetch: Prefetch) -> Option<PageRef<'_>> {
-        let bytes =
-            self.mapped.as_ref().filter(|_| self.disk.is_in_own_process())?.published(page)?;
+    fn read_verified(&self, page: PageId, prefetch: Prefetch) -> Option<Hit<'_>> {
+        let bytes = self.mapped.as_ref()?.published(page)?;
         prefetch.of(bytes);
         // SAFETY: the slot was published while every live commit saw its version, and is withdrawn
         // before any later commit can see another. So the caller's commit sees it.
-        Some(unsafe { PageRef::mapped(bytes) })
+        Some(unsafe { Hit::mapped(bytes) })
     }
 
     /// Verifies and publishes the version that the live commit `seq` sees, if it is the page's only
@@ -70,7 +88,7 @@ impl Cache {
         };
         let Some(bytes) = mapped.bytes(location.slot, self.disk.size()) else { return Ok(None) };
         // SAFETY: `seq` sees the version.
-        let found = unsafe { PageRef::mapped(bytes) };
+        let found = PageRef::from(unsafe { Hit::mapped(bytes) });
         location.verify(Hash::of(&found, self.geometry), self.geometry, place_of(page))?;
         self.file.validate(page, &found)?;
         let mut versions = self.table.versions(page)?;
@@ -81,15 +99,8 @@ impl Cache {
     }
 
     #[cold]
-    fn read_older_or_absent(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
+    fn read_unpublished(&self, page: PageId, seq: Seq, tally: &Tally) -> Result<PageRef<'_>> {
         self.disk.ensure_own_process()?;
-        let previous = self.published.previous(page);
-        if let Some(found) = self.read_published(previous, Prefetch::ForSearch, |frame| {
-            let label = self.pool.label(frame);
-            (label.born()..label.died()).contains(&seq)
-        }) {
-            return Ok(found);
-        }
         if let Some(found) =
             self.read_mapped(page, seq).inspect_err(|error| self.file.note_error(error))?
         {
@@ -97,7 +108,7 @@ impl Cache {
         }
         let outcome = self.with_frame(page, seq, tally, |frame| match self.pool.protect(frame) {
             // SAFETY: `seq` sees the version, which keeps its frame while its shard is locked.
-            Some(hazard) => unsafe { PageRef::protected(self.pool.bytes(frame), hazard) },
+            Some(hazard) => unsafe { Hit::protected(self.pool.bytes(frame), hazard) }.into(),
             // SAFETY: the version is immutable, and keeps its frame while its shard is locked.
             None => PageRef::copy_of(unsafe { self.pool.bytes(frame).as_ref() }),
         });

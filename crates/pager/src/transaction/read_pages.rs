@@ -1,6 +1,6 @@
 //! What snapshots, the transaction and its operations have in common.
 
-use crate::cache::{Home, Memo, PageRef};
+use crate::cache::{Hit, Home, Memo, PageRef};
 use crate::{Error, PageId, Result, Spare};
 
 /// Somewhere to read pages from.
@@ -24,6 +24,16 @@ pub trait ReadPages {
     /// Reads a page, and counts the read.
     fn read(&self, page: PageId) -> Result<PageRef<'_>>;
 
+    /// A page, if it is in memory and takes no lock. A caller that uses it must [count](Self::count_reads) it.
+    #[inline(always)]
+    fn peek(&self, _page: PageId) -> Option<Hit<'_>> {
+        None
+    }
+
+    /// Counts as read so many pages that [`peek`](Self::peek) gave.
+    #[inline(always)]
+    fn count_reads(&self, _pages: u64) {}
+
     /// Calls `visit` with each of `pages`, which hold part of a large value, without bringing them into the
     /// pool. If they are better [`read`](Self::read) one by one, it returns false instead.
     fn bypass_pool(
@@ -42,9 +52,9 @@ pub trait ReadPages {
         0
     }
 
-    /// As [`read`](Self::read), for a caller that prefetches the parts of the page that it needs.
-    fn read_expected(&self, page: PageId) -> Result<PageRef<'_>> {
-        self.read(page)
+    /// As [`peek`](Self::peek), for a caller that prefetches the parts of the page that it needs.
+    fn peek_expected(&self, page: PageId) -> Option<Hit<'_>> {
+        self.peek(page)
     }
 
     /// Asks storage to start on those of `pages` that are not in the pool. It counts as no read.

@@ -11,7 +11,7 @@ use crate::counters::Tally;
 use crate::messages::Pin;
 use crate::pool::Prefetch;
 use crate::sync::stripe;
-use crate::{Counter, Counts, Memo, PageId, PageRef, Result, Seq, Spare};
+use crate::{Counter, Counts, Hit, Memo, PageId, PageRef, Result, Seq, Spare};
 
 /// One thread's hold on a commit, which its snapshots share.
 ///
@@ -97,11 +97,9 @@ impl Snapshot {
     }
 
     #[inline(always)]
-    fn read_fetching(&self, page: PageId, prefetch: Prefetch) -> Result<PageRef<'_>> {
-        ensure_exists(page, self.page_limit())?;
-        let cache = &self.lease.commit.cache;
-        cache.count(&self.tally, Counter::PageReads, 1);
-        cache.read(page, self.lease.commit.seq, prefetch, &self.tally)
+    fn peek_fetching(&self, page: PageId, prefetch: Prefetch) -> Option<Hit<'_>> {
+        let (commit, exists) = (&self.lease.commit, page.get() < self.page_limit());
+        if exists { commit.cache.hit(page, commit.seq, prefetch) } else { None }
     }
 }
 
@@ -132,12 +130,25 @@ impl ReadPages for Snapshot {
 
     #[inline]
     fn read(&self, page: PageId) -> Result<PageRef<'_>> {
-        self.read_fetching(page, Prefetch::ForSearch)
+        ensure_exists(page, self.page_limit())?;
+        self.count_reads(1);
+        let commit = &self.lease.commit;
+        commit.cache.read(page, commit.seq, Prefetch::ForSearch, &self.tally)
     }
 
     #[inline(always)]
-    fn read_expected(&self, page: PageId) -> Result<PageRef<'_>> {
-        self.read_fetching(page, Prefetch::Nothing)
+    fn peek(&self, page: PageId) -> Option<Hit<'_>> {
+        self.peek_fetching(page, Prefetch::ForSearch)
+    }
+
+    #[inline(always)]
+    fn count_reads(&self, pages: u64) {
+        self.lease.commit.cache.count(&self.tally, Counter::PageReads, pages);
+    }
+
+    #[inline(always)]
+    fn peek_expected(&self, page: PageId) -> Option<Hit<'_>> {
+        self.peek_fetching(page, Prefetch::Nothing)
     }
 
     fn bypass_pool(&self, pages: &[PageId], visit: &mut dyn FnMut(PageId, &[u8])) -> Result<bool> {

@@ -1,4 +1,4 @@
-//! Finding many keys at once. Their descents take turns, so that each one's waits overlap the others'.
+//! Finding many keys at once. Their [dives](crate::dive) take turns, so that each one's waits overlap the others'.
 //!
 //! A single lookup fetches much of a node at once, to wait only twice. Here the waits cost little, and
 //! the limit is how many cache lines can be on their way. So each stage fetches just what the next reads:
@@ -9,24 +9,35 @@
 
 use std::ops::Range;
 
-use latewood_pager::{PageId, PageRef, ReadPages};
+use latewood_pager::{Hit, PageId, ReadPages};
 use smallvec::SmallVec;
 
-use super::{Step, step};
+use super::get_from;
 use crate::ahead::ask_for_paths;
 use crate::descriptor::Descriptor;
+use crate::dive::{can_enter, gap_down};
 use crate::error::{Error, Result};
-use crate::node::{self, Node};
+use crate::node::{Neck, Node, Wiring};
 use crate::route::Hop;
 use crate::value::Value;
 
-/// How many descents take turns.
+/// How many dives take turns.
 const LANES: usize = 16;
 
 /// If so many pages of one turn are not in memory, those of the later keys are unlikely to be.
 const MISSING_WHEN_COLD: usize = LANES / 4;
 
 type Lanes<T> = SmallVec<[T; LANES]>;
+
+/// The dives for up to [`LANES`] keys.
+struct Turn<'a> {
+    /// The page that each has come to.
+    hops: [Hop; LANES],
+    leaves: [Option<Hit<'a>>; LANES],
+    /// The search of its leaf, for each that did not fall short.
+    found: [Option<Result<usize, usize>>; LANES],
+    reads: u64,
+}
 
 pub(crate) fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
     tree: &'a Descriptor,
@@ -36,85 +47,118 @@ pub(crate) fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
 ) -> Result<(), E> {
     let mut has_asked_for_all = false;
     for (first, some_keys) in (0..).step_by(LANES).zip(keys.chunks(LANES)) {
-        let ask = |wanted: &[PageId], missing: usize| match has_asked_for_all {
-            false if missing >= MISSING_WHEN_COLD => {
-                has_asked_for_all = true;
-                // Errors are left to the lookups.
-                let _ = ask_for_paths(tree, pages, keys[first..].iter().map(AsRef::as_ref));
-            }
-            false if missing > 1 => pages.read_ahead(wanted),
-            _ => {}
-        };
-        let mut values = [const { None }; LANES];
-        get_in_lanes(tree, pages, some_keys, ask, &mut values)?;
-        for (lane, value) in values.iter_mut().take(some_keys.len()).enumerate() {
-            found(first + lane, value.take())?;
+        let mut turn = Turn::new(tree.root);
+        turn.dive(&tree.rules.wiring, pages, some_keys);
+        pages.count_reads(turn.reads);
+        if !has_asked_for_all {
+            has_asked_for_all = turn.ask_for_missing(tree, pages, &keys[first..]);
+        }
+        for (lane, key) in some_keys.iter().enumerate() {
+            let hop = turn.hops[lane];
+            let value = match turn.leaves[lane].take().zip(turn.found[lane]) {
+                Some((leaf, Ok(index))) => Some(Value::in_leaf(leaf, hop.id, index, &tree.blobs)),
+                Some((_, Err(_))) => None,
+                None => get_from(hop, tree, pages, key.as_ref())?,
+            };
+            found(first + lane, value)?;
         }
     }
     Ok(())
 }
 
-/// Tells `ask` of the pages that each turn wants, and how many of them are not in memory.
-fn get_in_lanes<'a, P: ReadPages + ?Sized>(
-    tree: &'a Descriptor,
-    pages: &'a P,
-    keys: &[impl AsRef<[u8]>],
-    mut ask: impl FnMut(&[PageId], usize),
-    values: &mut [Option<Value<'a>>; LANES],
-) -> Result<()> {
-    let wiring = &tree.rules.wiring;
-    let (mut hops, mut wanted) = (leave_root(tree, pages, keys)?, Lanes::new());
-    let mut entered: [Option<PageRef<'a>>; LANES] = [const { None }; LANES];
-    loop {
-        wanted.clear();
-        hops.iter().flatten().for_each(|hop| wanted.push(hop.id));
-        if wanted.is_empty() {
-            return Ok(());
-        }
-        ask(&wanted, pages.expect(&wanted));
-        for (hop, entered) in hops.iter().zip(&mut entered) {
-            let Some(hop) = hop else { continue };
-            let page = entered.insert(pages.read_expected(hop.id)?);
-            node::expect(page, hop.id, hop.kind, hop.level)?;
-        }
-        let mut found = [None; LANES];
-        let mut searches = start_searches(&entered, keys);
-        narrow(&mut searches);
-        for Search { lane, node, key, cells, .. } in &searches {
-            let Some(hop) = hops[*lane].take() else { continue };
-            match step(wiring, &hop, node, node.search_ties(key, cells.clone()))? {
-                Step::Found(index) => found[*lane] = Some((hop.id, index)),
-                Step::Missing => {}
-                Step::Go(next) => hops[*lane] = Some(next),
-            }
-        }
-        drop(searches);
-        for ((value, entered), found) in values.iter_mut().zip(&mut entered).zip(found) {
-            if let (Some(page), Some((id, index))) = (entered.take(), found) {
-                *value = Some(Value::new(page, id, index, &tree.blobs));
-            }
-        }
+impl<'a> Turn<'a> {
+    fn new(root: PageId) -> Self {
+        let (hops, leaves) = ([Hop::root(root); LANES], [const { None }; LANES]);
+        Self { hops, leaves, found: [None; LANES], reads: 0 }
     }
-}
 
-/// The first hop of each key. The root is read once for them all, and again for a key that it has itself.
-#[inline(always)]
-fn leave_root<P: ReadPages + ?Sized>(
-    tree: &Descriptor,
-    pages: &P,
-    keys: &[impl AsRef<[u8]>],
-) -> Result<[Option<Hop>; LANES]> {
-    let (root, mut hops) = (Hop::root(tree.root), [None; LANES]);
-    let page = root.read(pages)?;
-    let node = Node::new(&page);
-    for (hop, key) in hops.iter_mut().zip(keys) {
-        *hop = match step(&tree.rules.wiring, &root, &node, node.search(key.as_ref()))? {
-            Step::Found(_) => Some(root),
-            Step::Missing => None,
-            Step::Go(next) => Some(next),
-        };
+    fn dive<P: ReadPages + ?Sized>(
+        &mut self,
+        wiring: &Wiring,
+        pages: &'a P,
+        keys: &[impl AsRef<[u8]>],
+    ) {
+        for level in (0..self.leave_root(wiring, pages, keys)).rev() {
+            let entered = self.enter(pages, level, keys.len());
+            let mut searches = start_searches(&entered, keys);
+            narrow(&mut searches);
+            for Search { lane, node, key, cells, .. } in &searches {
+                let found = node.search_ties(key, cells.clone());
+                if level > 0 {
+                    let Some(gap) = gap_down(wiring, node, found) else { continue };
+                    self.hops[*lane] = Hop::down(node.child(gap), level - 1);
+                } else if found.is_err_and(|gap| node.is_link(gap)) {
+                    continue;
+                } else {
+                    self.found[*lane] = Some(found);
+                }
+                self.reads += 1;
+            }
+            drop(searches);
+            if level == 0 {
+                self.leaves = entered;
+            }
+        }
     }
-    Ok(hops)
+
+    /// Reads the root once for all the keys, and returns how many levels the dives have before them.
+    #[inline(always)]
+    fn leave_root<P: ReadPages + ?Sized>(
+        &mut self,
+        wiring: &Wiring,
+        pages: &P,
+        keys: &[impl AsRef<[u8]>],
+    ) -> u8 {
+        let Some(root) = pages.peek(self.hops[0].id).filter(|root| can_enter(root, None)) else {
+            return 0;
+        };
+        let node = Node::new(&root);
+        let Some(below) = node.level().checked_sub(1) else { return 0 };
+        for (hop, key) in self.hops.iter_mut().zip(keys) {
+            if let Some(gap) = gap_down(wiring, &node, node.search(key.as_ref())) {
+                *hop = Hop::down(node.child(gap), below);
+            }
+        }
+        self.reads += 1;
+        node.level()
+    }
+
+    /// The pages of those of the first `lanes` dives that have come down to `level`.
+    #[inline(always)]
+    fn enter<P: ReadPages + ?Sized>(
+        &self,
+        pages: &'a P,
+        level: u8,
+        lanes: usize,
+    ) -> [Option<Hit<'a>>; LANES] {
+        pages.expect(&self.hops.map(|hop| hop.id)[..lanes]);
+        let mut entered = [const { None }; LANES];
+        for (entered, hop) in entered.iter_mut().zip(&self.hops[..lanes]) {
+            if hop.level == Some(level) {
+                *entered = pages.peek_expected(hop.id).filter(|page| can_enter(page, hop.level));
+            }
+        }
+        entered
+    }
+
+    /// Asks storage for what the dives that fell short will need. If that is much, it does so for all of `keys`,
+    /// which start with this turn's, and returns true.
+    fn ask_for_missing<P: ReadPages + ?Sized>(
+        &self,
+        tree: &Descriptor,
+        pages: &P,
+        keys: &[impl AsRef<[u8]>],
+    ) -> bool {
+        let short = || (0..keys.len().min(LANES)).filter(|&lane| self.found[lane].is_none());
+        let missing = pages.expect(&Lanes::from_iter(short().map(|lane| self.hops[lane].id)));
+        // Errors are left to the lookups.
+        let _ = match missing {
+            0 | 1 => Ok(()),
+            MISSING_WHEN_COLD.. => ask_for_paths(tree, pages, keys.iter().map(AsRef::as_ref)),
+            _ => ask_for_paths(tree, pages, short().map(|lane| keys[lane].as_ref())),
+        };
+        missing >= MISSING_WHEN_COLD
+    }
 }
 
 /// The search of one node for one key.
@@ -123,23 +167,30 @@ struct Search<'s> {
     node: Node<'s>,
     key: &'s [u8],
     head: u32,
+    /// Made only if the search is not narrow at once.
+    neck: Neck,
     /// The key is among these, or next to them.
     cells: Range<usize>,
     is_narrow: bool,
 }
 
 #[inline(always)]
-fn start_searches<'s>(
-    pages: &'s [Option<PageRef>],
-    keys: &'s [impl AsRef<[u8]>],
-) -> Lanes<Search<'s>> {
+fn start_searches<'s>(pages: &'s [Option<Hit>], keys: &'s [impl AsRef<[u8]>]) -> Lanes<Search<'s>> {
     let mut searches = Lanes::new();
     for (lane, (page, key)) in pages.iter().zip(keys).enumerate() {
         let Some(page) = page else { continue };
         let (node, key) = (Node::new(page), key.as_ref());
         let (head, cells) = node.hinted(key);
         node.prefetch_pointers(cells.clone());
-        searches.push(Search { lane, node, key, head, cells, is_narrow: false });
+        searches.push(Search {
+            lane,
+            node,
+            key,
+            head,
+            neck: Neck::default(),
+            cells,
+            is_narrow: false,
+        });
     }
     searches
 }
@@ -147,15 +198,18 @@ fn start_searches<'s>(
 /// Leaves each search with a few cells, which are on their way from memory.
 #[inline(always)]
 fn narrow(searches: &mut [Search]) {
-    for Search { node, head, cells, is_narrow, .. } in &mut *searches {
+    for Search { node, key, head, neck, cells, is_narrow, .. } in &mut *searches {
         *cells = node.with_head(*head, cells.clone());
         *is_narrow = node.prefetch_next_compared(cells.clone());
+        if !*is_narrow {
+            *neck = node.neck_of(key);
+        }
     }
     while searches.iter().any(|search| !search.is_narrow) {
-        for Search { node, key, cells, is_narrow, .. } in
+        for Search { node, key, neck, cells, is_narrow, .. } in
             searches.iter_mut().filter(|search| !search.is_narrow)
         {
-            *cells = node.halve_ties(key, cells.clone());
+            *cells = node.halve_ties(key, *neck, cells.clone());
             *is_narrow = node.prefetch_next_compared(cells.clone());
         }
     }

@@ -144,6 +144,12 @@ impl Node<'_> {
         PageId::new(read_u32(self.header, LINK_AT))
     }
 
+    /// Whether keys that fall just before cell `gap` may be in the linked page.
+    #[inline(always)]
+    pub(crate) fn is_link(&self, gap: usize) -> bool {
+        gap == self.count() && self.linked_page().is_some()
+    }
+
     #[inline]
     fn mark(&self) -> usize {
         read_u16(self.header, MARK_AT)

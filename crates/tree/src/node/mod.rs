@@ -14,6 +14,7 @@ mod joint;
 mod links;
 mod patch;
 mod search;
+mod ties;
 mod unpack;
 mod validate;
 mod write;
@@ -28,6 +29,7 @@ pub use patch::PATCHER;
 pub(crate) use patch::{growth_by_splice, trace_splice};
 pub use search::SHORT_SCAN;
 pub(crate) use search::{common_prefix_len, compare};
+pub(crate) use ties::Neck;
 pub(crate) use unpack::{unpack, unpacked_len};
 pub(crate) use validate::ensure;
 pub use validate::validate;
@@ -256,11 +258,16 @@ impl<'a> Node<'a> {
 /// Refuses a page that is not what the pointer to it promised. A root may have any `level`.
 #[inline]
 pub(crate) fn expect(bytes: &[u8], id: PageId, kind: Kind, level: Option<u8>) -> Result<()> {
-    if bytes[KIND_AT] == kind as u8 && level.is_none_or(|level| level == bytes[LEVEL_AT]) {
+    if is_as_promised(bytes, kind, level) {
         Ok(())
     } else {
         Err(damaged(id, "it is not the kind or level of page that belongs here"))
     }
+}
+
+#[inline(always)]
+pub(crate) fn is_as_promised(bytes: &[u8], kind: Kind, level: Option<u8>) -> bool {
+    bytes[KIND_AT] == kind as u8 && level.is_none_or(|level| level == bytes[LEVEL_AT])
 }
 
 /// Reads a page and checks its kind and level.

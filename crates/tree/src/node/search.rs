@@ -1,4 +1,4 @@
-//! Finding a key in a node: hints narrow the heads, heads narrow the cells.
+//! Finding a key in a node: hints narrow the heads, and heads narrow the cells to the key's ties.
 
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
@@ -11,7 +11,7 @@ pub const SHORT_SCAN: usize = 10;
 
 impl Node<'_> {
     /// Like `slice::binary_search`: the cell with this key, or where it would go.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn search(&self, key: &[u8]) -> Result<usize, usize> {
         let (head, hinted) = self.hinted(key);
         let ties = self.with_head(head, hinted);
@@ -22,7 +22,7 @@ impl Node<'_> {
     }
 
     /// As [`search`](Self::search), and in a leaf fetches the cells that a short scan from there would read.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn search_to_scan(&self, key: &[u8], is_forward: bool) -> Result<usize, usize> {
         if !self.is_leaf() {
             return self.search(key);
@@ -62,16 +62,22 @@ impl Node<'_> {
     /// The *ties* of a key: those of its `hinted` cells that have its head. If none, an empty range where it would go.
     #[inline(always)]
     pub(crate) fn with_head(&self, head: u32, hinted: Range<usize>) -> Range<usize> {
-        let (start, heads) = (hinted.start, &self.heads[hinted]);
-        let skipped = heads.partition_point(|other| u32::from_le_bytes(*other) < head);
-        let ties = match &heads[skipped..] {
-            [first, ..] if u32::from_le_bytes(*first) != head => 0,
-            ties @ [_, second, ..] if u32::from_le_bytes(*second) == head => {
-                ties.partition_point(|other| u32::from_le_bytes(*other) == head)
-            }
-            ties => ties.len().min(1),
-        };
-        start + skipped..start + skipped + ties
+        // The hints put each end of the ties near its own end of `hinted`, so neither search waits for the other.
+        let (Range { start, end }, reach) = (hinted, hint_stride(self.count()) + HINTS);
+        let first = self.partition_heads(start..end.min(start + reach), |other| other < head);
+        let is_tie = |other: &_| u32::from_le_bytes(*other) == head;
+        first..match &self.heads[first..end] {
+            [one, ..] if !is_tie(one) => first,
+            [_, second, ..] if is_tie(second) => self
+                .partition_heads(end.saturating_sub(reach).max(start)..end, |other| other <= head),
+            ties => first + ties.len().min(1),
+        }
+    }
+
+    /// The first of `cells` whose head is not `is_before`, or their end.
+    #[inline(always)]
+    fn partition_heads(&self, cells: Range<usize>, is_before: impl Fn(u32) -> bool) -> usize {
+        cells.start + self.heads[cells].partition_point(|head| is_before(u32::from_le_bytes(*head)))
     }
 
     /// Whether `key` starts with the prefix.
@@ -99,7 +105,7 @@ impl Node<'_> {
     }
 
     /// A search of cells would otherwise wait for memory at each of its steps.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch_cells(&self, cells: Range<usize>) {
         const MOST_BYTES: usize = 4096;
         let bytes = &self.bytes[self.cell_end(cells.end)..self.cell_end(cells.start)];
@@ -116,63 +122,6 @@ impl Node<'_> {
         );
         latewood_pager::prefetch(self.heads[cells].as_flattened());
     }
-
-    /// Fetches all that a search of `ties` could read, if that is little, and returns whether it was. Otherwise
-    /// it fetches the cell that [`halve_ties`](Self::halve_ties) reads.
-    #[inline(always)]
-    pub(crate) fn prefetch_next_compared(&self, ties: Range<usize>) -> bool {
-        const FEW: usize = 8;
-        let (are_few, middle) = (ties.len() <= FEW, ties.start.midpoint(ties.end));
-        // The child left of the ties is stored in the cell before them.
-        let first = ties.start.saturating_sub(usize::from(!self.is_leaf()));
-        self.prefetch_cells(if are_few { first..ties.end } else { middle..middle + 1 });
-        are_few
-    }
-
-    /// The half of its `ties`, which are not empty, in which the search for `key` goes on.
-    #[inline(always)]
-    pub(crate) fn halve_ties(&self, key: &[u8], ties: Range<usize>) -> Range<usize> {
-        let middle = ties.start.midpoint(ties.end);
-        let is_below = compare_ties(self.after_head(middle), self.after_head_of(key)).is_lt();
-        select_unpredictable(is_below, middle + 1..ties.end, ties.start..middle + 1)
-    }
-
-    /// Finishes the search for `key` among its [ties](Self::with_head).
-    #[inline(always)]
-    pub(crate) fn search_ties(&self, key: &[u8], ties: Range<usize>) -> Result<usize, usize> {
-        let Range { start: mut low, end: mut high } = ties;
-        let wanted = self.after_head_of(key);
-        while low < high {
-            let middle = (low + high) / 2;
-            let order = compare_ties(self.after_head(middle), wanted);
-            if order.is_eq() {
-                return Ok(middle);
-            }
-            low = select_unpredictable(order.is_lt(), middle + 1, low);
-            high = select_unpredictable(order.is_lt(), high, middle);
-        }
-        Err(low)
-    }
-
-    /// As [`after_head`](Self::after_head), for a key with this node's prefix.
-    #[inline(always)]
-    fn after_head_of<'k>(&self, key: &'k [u8]) -> (&'k [u8], usize) {
-        let suffix = key.get(self.prefix.len()..).unwrap_or_default();
-        (suffix.get(HEAD_LEN..).unwrap_or_default(), suffix.len())
-    }
-
-    /// A key's bytes after its head, and the length of its whole suffix.
-    #[inline(always)]
-    pub(super) fn after_head(&self, index: usize) -> (&[u8], usize) {
-        let (suffix_len, _, start) = self.tag(index);
-        (&self.bytes[start..start + suffix_len.saturating_sub(HEAD_LEN)], suffix_len)
-    }
-}
-
-/// Orders two suffixes with equal heads. Length decides between `a` and `a\0`, which pad alike.
-#[inline(always)]
-pub(super) fn compare_ties(left: (&[u8], usize), right: (&[u8], usize)) -> Ordering {
-    compare(left.0, right.0).then(left.1.cmp(&right.1))
 }
 
 /// Byte order. Keys mostly differ within a few words, where a call to `memcmp` costs more than this.

@@ -1,6 +1,6 @@
 //! The one pass over a page that comes from disk, after which its accessors can trust it.
 
-use super::search::compare_ties;
+use super::ties::compare_ties;
 use super::{
     CHILD_LEN, COUNT_AT, HEAD_LEN, HEADER_LEN, HINTS, HINTS_AT, KIND_AT, Kind, Node, POINTER_LEN,
     PREFIX_LEN_AT, has_no_cells, hint_stride, max_key_len, read_u16, read_u32,

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use latewood_pager::{Counter, PageId, Pager, ReadPages, Transaction, Writers};
+use latewood_pager::{Counter, PageId, Pager, ReadPages, Snapshot, Transaction, Writers};
 pub(crate) use latewood_seeds::fresh_rng as rng;
 use latewood_tree::{Error, Mode, Outline, Policy, Report, Stats, Tree, validate};
 
@@ -86,6 +86,11 @@ impl Fixture {
 
     pub(crate) fn remove(&self, number: u32) -> Report {
         self.delete(&key(number))
+    }
+
+    /// Those of `snapshot`, or else of the transaction.
+    pub(crate) fn pages<'a>(&'a self, snapshot: Option<&'a Snapshot>) -> &'a dyn ReadPages {
+        snapshot.map_or(&self.txn, |snapshot| snapshot)
     }
 
     pub(crate) fn stats(&self) -> Stats {

@@ -3,6 +3,7 @@
 mod bulk;
 mod deletion;
 mod dense;
+mod dives;
 mod fixture;
 mod hysteresis;
 mod layers;

@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 
 use fastrand::Rng;
 use latewood_pager::{PageId, Pager, ReadPages, Writers};
-use latewood_tree::{Copies, Error, Mode, Policy, Salvaged, Tree, validate};
+use latewood_tree::{Copies, Error, Mode, Policy, Salvaged, Tree, Value, validate};
 
 use crate::fixture::{Fixture, key, owned_pages, policy, rng, shuffled};
 
@@ -139,6 +139,44 @@ fn damage_causes_no_panic_no_endless_loop_and_no_keys_out_of_order() {
         u64::from(failures) > latewood_seeds::cases(1000),
         "only {failures} writes met the damage"
     );
+}
+
+/// What a lookup of `key` gives, and where a seek from it ends.
+fn answers(tree: &Tree, pages: &impl ReadPages, key: &[u8]) -> String {
+    let value =
+        tree.get(pages, key).and_then(|found| found.map(|value| value.to_vec(pages)).transpose());
+    let mut cursor = tree.cursor(pages);
+    let next = cursor.seek(Excluded(key)).map(|is_on_entry| is_on_entry.then(|| cursor.key()));
+    format!("{value:?}, {next:?}")
+}
+
+/// A snapshot dives, and a transaction only hops.
+#[test]
+fn a_snapshot_meets_damage_as_a_transaction_does() {
+    let (mut rng, mut errors) = (rng(), 0);
+    let keys: Vec<_> = (0..KEYS).map(|number| key(number * 77)).collect();
+    for text in ["dense", "lazy:order=5", "overflow:order=5", "classic:layout=classic,order=6"] {
+        for _ in 0..latewood_seeds::cases(60) {
+            let fixture = sample(policy(text), &mut rng);
+            let pages = pages_in_order(&fixture);
+            (0..4).for_each(|_| corrupt(&fixture, &pages, &mut rng));
+            let Fixture { tree, txn, pager } = fixture;
+            pager.commit_by_checkpoint(txn, &tree.encode()).unwrap();
+            let (snapshot, txn) = (pager.snapshot(), pager.begin().unwrap());
+            for key in &keys {
+                assert_eq!(answers(&tree, &snapshot, key), answers(&tree, &txn, key), "{text}");
+            }
+            let mut lens = Vec::new();
+            let note = |_, found: Option<Value>| {
+                lens.push(found.map(|value| value.len()));
+                Ok::<(), Error>(())
+            };
+            errors += u32::from(tree.get_many(&snapshot, &keys, note).is_err());
+            let singly = keys.iter().map_while(|key| tree.get(&txn, key).ok());
+            assert_eq!(lens, Vec::from_iter(singly.map(|found| found.map(|value| value.len()))));
+        }
+    }
+    assert!(errors > 0, "no lookup met the damage");
 }
 
 #[test]

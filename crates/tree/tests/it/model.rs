@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
 use fastrand::Rng;
-use latewood_pager::Writers;
+use latewood_pager::{Snapshot, Writers};
 use latewood_tree::{Error, Mode, Policy, max_key_len};
 
 use crate::fixture::{Fixture, policy, rng};
@@ -22,6 +22,8 @@ enum Shape {
     Prefixed,
     /// As `Small`, but most new keys are above all the others.
     Rising,
+    /// Two heads in all, so that searches go by the bytes after them, which are few, or many and mostly zeros.
+    Tied,
 }
 
 const SHAPES: [Shape; 4] = [Shape::Uniform, Shape::Small, Shape::Mixed, Shape::Prefixed];
@@ -58,6 +60,10 @@ impl Trial {
                 return [&(last + 2).saturating_sub(back).to_be_bytes(), &self.bytes(step % 4)[..]]
                     .concat();
             }
+            Shape::Tied => {
+                let (zeros, tail) = (self.rng.usize(..24), self.rng.usize(..6));
+                return [vec![self.rng.u8(..2)], vec![0; zeros], self.bytes(tail)].concat();
+            }
             Shape::Mixed => {
                 let len = [0, 3, 9, self.rng.usize(..limit), limit][self.rng.usize(..5)];
                 return self.bytes(len);
@@ -79,7 +85,7 @@ impl Trial {
         let longest = match self.shape {
             Shape::Uniform => return self.bytes(8),
             Shape::Small | Shape::Rising => 12,
-            Shape::Prefixed => 4,
+            Shape::Prefixed | Shape::Tied => 4,
             Shape::Mixed => [0, 12, self.page_size / 2, self.page_size * 3][self.rng.usize(..4)],
         };
         let len = self.rng.usize(..=longest);
@@ -149,14 +155,14 @@ impl Trial {
     }
 
     /// Seeks, and then wanders in both directions.
-    fn read(&mut self, step: usize) {
+    fn read(&mut self, step: usize, snapshot: Option<&Snapshot>) {
         let key = if self.rng.bool() { self.old_key(step) } else { self.new_key(step) };
         let bound = self.bound(key.clone());
-        let Fixture { tree, txn, .. } = &self.fixture;
-        let found = tree.get(txn, &key).unwrap().map(|value| value.to_vec(txn).unwrap());
+        let (tree, pages) = (&self.fixture.tree, self.fixture.pages(snapshot));
+        let found = tree.get(pages, &key).unwrap().map(|value| value.to_vec(pages).unwrap());
         assert_eq!(found.as_ref(), self.model.get(&key));
 
-        let mut cursor = tree.cursor(txn);
+        let mut cursor = tree.cursor(pages);
         let mut expected = if self.rng.bool() {
             cursor.seek(bound.as_ref().map(Vec::as_slice)).unwrap();
             self.model.range((bound, Bound::Unbounded)).next()
@@ -167,7 +173,7 @@ impl Trial {
         for _ in 0..12 {
             assert_eq!(cursor.is_on_entry(), expected.is_some());
             let Some((key, value)) = expected else { break };
-            assert_eq!((cursor.key(), &cursor.value().to_vec(txn).unwrap()), (&key[..], value));
+            assert_eq!((cursor.key(), &cursor.value().to_vec(pages).unwrap()), (&key[..], value));
             expected = if self.rng.u8(..4) > step as u8 % 4 {
                 cursor.next().unwrap();
                 self.model.range::<Vec<u8>, _>((Bound::Excluded(key), Bound::Unbounded)).next()
@@ -197,15 +203,15 @@ impl Trial {
         }
     }
 
-    fn compare_everything(&self) {
-        let Fixture { tree, txn, .. } = &self.fixture;
+    fn compare_everything(&self, snapshot: Option<&Snapshot>) {
+        let (tree, pages) = (&self.fixture.tree, self.fixture.pages(snapshot));
         assert!(self.fixture.entries().iter().map(|(key, value)| (key, value)).eq(&self.model));
         let keys: Vec<_> =
             self.model.keys().flat_map(|key| [key.clone(), [key, &b"?"[..]].concat()]).collect();
         let mut seen = 0;
-        tree.get_many(txn, &keys, |index, value| {
+        tree.get_many(pages, &keys, |index, value| {
             assert_eq!(
-                value.map(|value| value.to_vec(txn).unwrap()).as_ref(),
+                value.map(|value| value.to_vec(pages).unwrap()).as_ref(),
                 self.model.get(&keys[index])
             );
             assert_eq!(std::mem::replace(&mut seen, index + 1), index);
@@ -235,11 +241,15 @@ fn exercise(
             trial.step(step, inserts_per_hundred);
             if step % check_every == 0 {
                 trial.fixture.check();
-                trial.read(step / check_every);
+                trial.read(step / check_every, None);
             }
         }
-        trial.compare_everything();
+        trial.compare_everything(None);
         trial.fixture = trial.fixture.commit();
+        // A snapshot has a way of its own down the tree.
+        let snapshot = trial.fixture.pager.snapshot();
+        trial.compare_everything(Some(&snapshot));
+        (0..30).for_each(|step| trial.read(step, Some(&snapshot)));
     }
     while let Some(key) = trial.model.keys().next_back().cloned() {
         trial.remove(&key);
@@ -341,6 +351,14 @@ fn rising_keys_match_the_model() {
     let policies = combinations().into_iter().filter(may_append).filter_map(|it| it.parse().ok());
     for policy in latewood_seeds::some(policies) {
         exercise(policy, Shape::Rising, 512, 600, 5, &mut rng);
+    }
+}
+
+#[test]
+fn keys_whose_heads_tie_match_the_model() {
+    let mut rng = rng();
+    for (text, page_size) in [("dense", 512), ("dense", 4096), ("classic:layout=classic", 1024)] {
+        exercise(policy(text), Shape::Tied, page_size, 3000, 10, &mut rng);
     }
 }
 

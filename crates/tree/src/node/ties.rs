@@ -1,0 +1,136 @@
+//! Finding a key among its *ties*: the cells that have its head. Keys such as URLs have a hundred in a node.
+//!
+//! Each step of that search waits for the one before, so it compares *necks*: the 16 bytes after the head, as one
+//! integer. Only equal necks need the rest of the keys.
+
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::{HEAD_LEN, Node, compare};
+
+const NECK_LEN: usize = size_of::<u128>();
+
+/// Among so few ties, making the key's neck costs more than it saves.
+const TOO_FEW_FOR_NECKS: usize = 2;
+
+/// Padded with zeros, so that two which differ sort as their keys do.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Neck(u128);
+
+impl Neck {
+    /// The neck that starts `bytes[rest]`. It is quickest if `bytes` go on for a whole neck.
+    #[inline(always)]
+    fn within(bytes: &[u8], rest: Range<usize>) -> Self {
+        let word = match (bytes[rest.start..].first_chunk(), bytes.last_chunk()) {
+            (Some(word), _) => u128::from_be_bytes(*word),
+            (None, Some(last)) => {
+                let before = rest.start + NECK_LEN - bytes.len();
+                u128::from_be_bytes(*last).unbounded_shl(8 * before as u32)
+            }
+            (None, None) => {
+                let places = (0..NECK_LEN).rev().zip(&bytes[rest.clone()]);
+                places.map(|(place, byte)| u128::from(*byte) << (8 * place)).sum()
+            }
+        };
+        Self(word & FIRST_BYTES[(rest.end - rest.start).min(NECK_LEN)])
+    }
+}
+
+/// For each length, the mask that keeps so many bytes of a neck. Shifting takes longer.
+const FIRST_BYTES: &[u128; NECK_LEN + 1] = &{
+    let (mut masks, mut len) = ([0; NECK_LEN + 1], 0);
+    while len <= NECK_LEN {
+        masks[len] = !u128::MAX.unbounded_shr(8 * len as u32);
+        len += 1;
+    }
+    masks
+};
+
+impl Node<'_> {
+    /// Finishes the search for `key` among its [ties](Self::with_head).
+    #[inline(always)]
+    pub(crate) fn search_ties(&self, key: &[u8], ties: Range<usize>) -> Result<usize, usize> {
+        let Range { start: mut low, end: mut high } = ties;
+        if high - low > TOO_FEW_FOR_NECKS {
+            let neck = self.neck_of(key);
+            while low < high {
+                let middle = (low + high) / 2;
+                let own = self.neck(middle);
+                if own == neck {
+                    break;
+                }
+                (low, high) = halve(low, middle, high, own < neck);
+            }
+        }
+        while low < high {
+            let middle = (low + high) / 2;
+            let order = self.compare_whole(middle, key);
+            if order.is_eq() {
+                return Ok(middle);
+            }
+            (low, high) = halve(low, middle, high, order.is_lt());
+        }
+        Err(low)
+    }
+
+    /// The half of its `ties`, which are not empty, in which the search for `key` goes on.
+    #[inline(always)]
+    pub(crate) fn halve_ties(&self, key: &[u8], neck: Neck, ties: Range<usize>) -> Range<usize> {
+        let middle = ties.start.midpoint(ties.end);
+        let own = self.neck(middle);
+        let is_below =
+            if own == neck { self.compare_whole(middle, key).is_lt() } else { own < neck };
+        select_unpredictable(is_below, middle + 1..ties.end, ties.start..middle + 1)
+    }
+
+    /// Fetches all that a search of `ties` could read, if that is little, and returns whether it was. Otherwise
+    /// it fetches the cell that [`halve_ties`](Self::halve_ties) reads.
+    #[inline(always)]
+    pub(crate) fn prefetch_next_compared(&self, ties: Range<usize>) -> bool {
+        const FEW: usize = 8;
+        let (are_few, middle) = (ties.len() <= FEW, ties.start.midpoint(ties.end));
+        // The child left of the ties is stored in the cell before them.
+        let first = ties.start.saturating_sub(usize::from(!self.is_leaf()));
+        self.prefetch_cells(if are_few { first..ties.end } else { middle..middle + 1 });
+        are_few
+    }
+
+    /// For a key with this node's prefix.
+    #[inline(always)]
+    pub(crate) fn neck_of(&self, key: &[u8]) -> Neck {
+        Neck::within(key, key.len().min(self.prefix.len() + HEAD_LEN)..key.len())
+    }
+
+    #[inline(always)]
+    fn neck(&self, index: usize) -> Neck {
+        let (suffix_len, _, start) = self.tag(index);
+        Neck::within(self.bytes, start..start + suffix_len.saturating_sub(HEAD_LEN))
+    }
+
+    #[inline(always)]
+    fn compare_whole(&self, index: usize, key: &[u8]) -> Ordering {
+        let suffix = key.get(self.prefix.len()..).unwrap_or_default();
+        let after_head = (suffix.get(HEAD_LEN..).unwrap_or_default(), suffix.len());
+        compare_ties(self.after_head(index), after_head)
+    }
+
+    /// A key's bytes after its head, and the length of its whole suffix.
+    #[inline(always)]
+    pub(super) fn after_head(&self, index: usize) -> (&[u8], usize) {
+        let (suffix_len, _, start) = self.tag(index);
+        (&self.bytes[start..start + suffix_len.saturating_sub(HEAD_LEN)], suffix_len)
+    }
+}
+
+/// The cells above `middle` if it `is_below` the key, and otherwise those under it.
+#[inline(always)]
+fn halve(low: usize, middle: usize, high: usize, is_below: bool) -> (usize, usize) {
+    (select_unpredictable(is_below, middle + 1, low), select_unpredictable(is_below, high, middle))
+}
+
+/// Orders two suffixes with equal heads. Length decides between `a` and `a\0`, which pad alike.
+#[inline(always)]
+pub(super) fn compare_ties(left: (&[u8], usize), right: (&[u8], usize)) -> Ordering {
+    compare(left.0, right.0).then(left.1.cmp(&right.1))
+}
