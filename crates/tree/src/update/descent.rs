@@ -16,6 +16,7 @@
 
 use latewood_pager::prefetch_rest;
 
+use crate::dive::gap_down;
 use crate::error::Result;
 use crate::finger::Finger;
 use crate::node::Node;
@@ -117,10 +118,11 @@ pub(super) fn approach<'o>(edit: &mut Edit<'o>, axes: &Axes, key: &[u8]) -> Resu
     let mut hop = Hop::root(edit.tree.root);
     let (mut above, [mut is_first, mut is_last]) = (None, [true; 2]);
     while hop.level.map_or(plan.top < ROOT_LEVEL, |level| level > plan.top) {
-        let page = hop.read(edit.pages())?;
-        let node = Node::new(&page);
+        // The parent's latch goes only once this one is taken.
+        let node = Node::new(above.insert(hop.read(edit.pages())?));
         if node.level() <= plan.top {
             // This is the root, whose level we could not know. It is latched again, exclusively.
+            above = None;
             break;
         }
         if needs_preparing(edit, axes, &node) {
@@ -136,8 +138,12 @@ pub(super) fn approach<'o>(edit: &mut Edit<'o>, axes: &Axes, key: &[u8]) -> Resu
             return Ok(Top::Retry(axes.needs.shrinking(plan).reaching(node.level())));
         }
         (is_first, is_last) = (is_first & (index == 0), is_last & (index == node.count()));
-        hop = hop.onward(wiring, &node, index)?.expect("every gap of an interior node leads on");
-        above = Some(page);
+        hop = match gap_down(wiring, &node, found) {
+            Some(gap) => Hop::down(node.child(gap), node.level() - 1),
+            None => {
+                hop.onward(wiring, &node, index)?.expect("every gap of an interior node leads on")
+            }
+        };
     }
     let latched = edit.latch_node(hop.id, hop.level)?;
     prefetch_rest(latched.node().bytes());
