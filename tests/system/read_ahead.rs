@@ -105,12 +105,19 @@ fn a_scan_asks_for_the_next_leaves_before_it_comes_to_them() -> Result<()> {
 
 #[test]
 fn many_lookups_ask_for_all_their_leaves_before_the_first_ends() -> Result<()> {
-    let (storage, db) = cold(20_000, 400)?;
-    let keys = Vec::from_iter(scattered(0..200));
-    db.begin_read()?.open_table(ROWS)?.get_many(&keys, |nth, value| {
-        assert_eq!(value.map(<[u8]>::len), Some(400));
-        assert!(storage.take_surprises() == 0 || nth == 0, "key {nth} was waited for");
-    })
+    // So many cursors hold all the pages that a thread may, and the lookups get copies.
+    for open_cursors in [0, 40] {
+        let (storage, db) = cold(20_000, 400)?;
+        let (rows, keys) = (db.begin_read()?.open_table(ROWS)?, Vec::from_iter(scattered(0..200)));
+        let mut cursors: Vec<_> =
+            (0..open_cursors).map(|_| rows.cursor()).collect::<Result<_>>()?;
+        cursors.iter_mut().try_for_each(|cursor| cursor.first().map(drop))?;
+        rows.get_many(&keys, |nth, value| {
+            assert_eq!(value.map(<[u8]>::len), Some(400));
+            assert!(storage.take_surprises() == 0 || nth == 0, "key {nth} was waited for");
+        })?;
+    }
+    Ok(())
 }
 
 #[test]

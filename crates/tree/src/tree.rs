@@ -120,7 +120,7 @@ impl Tree {
         lookup::get(&self.descriptor, pages, key)
     }
 
-    /// Looks many keys up, faster than one by one, and calls `found` for each in order, with its
+    /// Looks many keys up, in a snapshot faster than one by one, and calls `found` for each in order, with its
     /// index. No latches are coupled: nothing may write the tree meanwhile.
     pub fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
         &'a self,

@@ -4,7 +4,7 @@
 //! is chosen by the low bits of its number, and holds the high bits above the frame. Pages that have a
 //! word in common take it from each other, and the loser is found, and published again, under its lock.
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 use crate::PageId;
 use crate::platform::prefetch_item;
@@ -70,10 +70,10 @@ impl Word<'_> {
         self.decode(self.word.load(SeqCst))
     }
 
-    /// As `frame`, for a caller that will look again.
+    /// As `frame`, for a caller that will look again. It may ask where the frame's memory is before that.
     #[inline]
     pub(super) fn likely_frame(self) -> Option<Frame> {
-        self.decode(self.word.load(Relaxed))
+        self.decode(self.word.load(Acquire))
     }
 
     #[inline]

@@ -69,7 +69,8 @@ impl Cache {
         })
     }
 
-    /// The head from the map of the file, for a caller that holds a commit, if it has been verified.
+    /// The head from the map of the file, if it has been verified. The caller must hold a commit, and be in the
+    /// process that opened the file.
     #[inline]
     fn read_verified(&self, page: PageId, prefetch: Prefetch) -> Option<Hit<'_>> {
         let bytes = self.mapped.as_ref()?.published(page)?;

@@ -24,7 +24,8 @@ pub trait ReadPages {
     /// Reads a page, and counts the read.
     fn read(&self, page: PageId) -> Result<PageRef<'_>>;
 
-    /// A page, if it is in memory and takes no lock. A caller that uses it must [count](Self::count_reads) it.
+    /// A page that nothing can change, if it can be had without a lock; so only a snapshot gives any. `None` does
+    /// not say that the page is missing from memory. A caller that uses the page must [count](Self::count_reads) it.
     #[inline(always)]
     fn peek(&self, _page: PageId) -> Option<Hit<'_>> {
         None

@@ -12,7 +12,7 @@ use std::ops::Range;
 use latewood_pager::{Hit, PageId, ReadPages};
 use smallvec::SmallVec;
 
-use super::get_from;
+use super::{Step, step};
 use crate::ahead::ask_for_paths;
 use crate::descriptor::Descriptor;
 use crate::dive::{can_enter, gap_down};
@@ -50,15 +50,26 @@ pub(crate) fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
         let mut turn = Turn::new(tree.root);
         turn.dive(&tree.rules.wiring, pages, some_keys);
         pages.count_reads(turn.reads);
-        if !has_asked_for_all {
-            has_asked_for_all = turn.ask_for_missing(tree, pages, &keys[first..]);
+        let ask = |wanted: &[PageId]| match (has_asked_for_all, pages.expect(wanted)) {
+            (false, MISSING_WHEN_COLD..) => {
+                has_asked_for_all = true;
+                // Errors are left to the lookups.
+                let _ = ask_for_paths(tree, pages, keys[first..].iter().map(AsRef::as_ref));
+            }
+            (false, 2..) => pages.read_ahead(wanted),
+            _ => {}
+        };
+        let mut by_hops = Vec::new();
+        if turn.found[..some_keys.len()].contains(&None) {
+            by_hops = turn.hop_on(tree, pages, some_keys, ask)?;
         }
-        for (lane, key) in some_keys.iter().enumerate() {
-            let hop = turn.hops[lane];
+        for lane in 0..some_keys.len() {
             let value = match turn.leaves[lane].take().zip(turn.found[lane]) {
-                Some((leaf, Ok(index))) => Some(Value::in_leaf(leaf, hop.id, index, &tree.blobs)),
+                Some((leaf, Ok(index))) => {
+                    Some(Value::in_leaf(leaf, turn.hops[lane].id, index, &tree.blobs))
+                }
                 Some((_, Err(_))) => None,
-                None => get_from(hop, tree, pages, key.as_ref())?,
+                None => by_hops[lane].take(),
             };
             found(first + lane, value)?;
         }
@@ -101,7 +112,7 @@ impl<'a> Turn<'a> {
         }
     }
 
-    /// Reads the root once for all the keys, and returns how many levels the dives have before them.
+    /// Searches an interior root for all the keys, and returns how many levels the dives have before them.
     #[inline(always)]
     fn leave_root<P: ReadPages + ?Sized>(
         &mut self,
@@ -141,23 +152,29 @@ impl<'a> Turn<'a> {
         entered
     }
 
-    /// Asks storage for what the dives that fell short will need. If that is much, it does so for all of `keys`,
-    /// which start with this turn's, and returns true.
-    fn ask_for_missing<P: ReadPages + ?Sized>(
+    /// The values, by lane, of the keys whose dives fell short. They go on together, and `ask` is told of the
+    /// pages that they want next.
+    #[inline(never)]
+    fn hop_on<P: ReadPages + ?Sized>(
         &self,
-        tree: &Descriptor,
-        pages: &P,
+        tree: &'a Descriptor,
+        pages: &'a P,
         keys: &[impl AsRef<[u8]>],
-    ) -> bool {
-        let short = || (0..keys.len().min(LANES)).filter(|&lane| self.found[lane].is_none());
-        let missing = pages.expect(&Lanes::from_iter(short().map(|lane| self.hops[lane].id)));
-        // Errors are left to the lookups.
-        let _ = match missing {
-            0 | 1 => Ok(()),
-            MISSING_WHEN_COLD.. => ask_for_paths(tree, pages, keys.iter().map(AsRef::as_ref)),
-            _ => ask_for_paths(tree, pages, short().map(|lane| keys[lane].as_ref())),
-        };
-        missing >= MISSING_WHEN_COLD
+        mut ask: impl FnMut(&[PageId]),
+    ) -> Result<Vec<Option<Value<'a>>>> {
+        let mut values = Vec::from_iter(keys.iter().map(|_| None));
+        let short = (0..keys.len()).filter(|&lane| self.found[lane].is_none());
+        let mut going = Lanes::from_iter(short.map(|lane| (lane, self.hops[lane])));
+        while !going.is_empty() {
+            ask(&Lanes::from_iter(going.iter().map(|(_, hop)| hop.id)));
+            for (lane, hop) in std::mem::take(&mut going) {
+                match step(tree, hop, hop.read(pages)?, keys[lane].as_ref())? {
+                    Step::Done(value) => values[lane] = value,
+                    Step::Go(next, _) => going.push((lane, next)),
+                }
+            }
+        }
+        Ok(values)
     }
 }
 

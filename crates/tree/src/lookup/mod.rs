@@ -2,7 +2,7 @@
 
 mod many;
 
-use latewood_pager::ReadPages;
+use latewood_pager::{PageRef, ReadPages};
 
 pub(crate) use many::get_many;
 
@@ -12,6 +12,11 @@ use crate::error::Result;
 use crate::node::Node;
 use crate::route::{Hop, gap_for};
 use crate::value::Value;
+
+enum Step<'a> {
+    Done(Option<Value<'a>>),
+    Go(Hop, PageRef<'a>),
+}
 
 #[inline]
 pub(crate) fn get<'a, P: ReadPages + ?Sized>(
@@ -36,18 +41,28 @@ fn get_from<'a, P: ReadPages + ?Sized>(
     pages: &'a P,
     key: &[u8],
 ) -> Result<Option<Value<'a>>> {
-    let wiring = &tree.rules.wiring;
     let mut page = hop.read(pages)?;
     loop {
-        let node = Node::new(&page);
-        let gap = match node.search(key) {
-            Ok(index) if wiring.holds_entries(node.level()) => {
-                let parts = node.parts(index);
-                return Ok(Some(Value::new(page, hop.id, parts, &tree.blobs)));
-            }
-            found => gap_for(found),
-        };
-        let Some(next) = hop.onward(wiring, &node, gap)? else { return Ok(None) };
-        (hop, page) = (next, next.read(pages)?);
+        match step(tree, hop, page, key)? {
+            Step::Done(value) => return Ok(value),
+            // The parent's latch goes only once the child's is taken.
+            Step::Go(next, _parent) => (hop, page) = (next, next.read(pages)?),
+        }
     }
+}
+
+/// Searches the `page` that `hop` led to.
+#[inline(always)]
+fn step<'a>(tree: &'a Descriptor, hop: Hop, page: PageRef<'a>, key: &[u8]) -> Result<Step<'a>> {
+    let (wiring, node) = (&tree.rules.wiring, Node::new(&page));
+    Ok(match node.search(key) {
+        Ok(index) if wiring.holds_entries(node.level()) => {
+            let parts = node.parts(index);
+            Step::Done(Some(Value::new(page, hop.id, parts, &tree.blobs)))
+        }
+        found => match hop.onward(wiring, &node, gap_for(found))? {
+            Some(next) => Step::Go(next, page),
+            None => Step::Done(None),
+        },
+    })
 }

@@ -171,9 +171,11 @@ fn a_snapshot_meets_damage_as_a_transaction_does() {
                 lens.push(found.map(|value| value.len()));
                 Ok::<(), Error>(())
             };
-            errors += u32::from(tree.get_many(&snapshot, &keys, note).is_err());
+            let is_whole = tree.get_many(&snapshot, &keys, note).is_ok();
             let singly = keys.iter().map_while(|key| tree.get(&txn, key).ok());
-            assert_eq!(lens, Vec::from_iter(singly.map(|found| found.map(|value| value.len()))));
+            let singly = Vec::from_iter(singly.map(|found| found.map(|value| value.len())));
+            assert!(singly.starts_with(&lens) && is_whole == (singly.len() == keys.len()));
+            errors += u32::from(!is_whole);
         }
     }
     assert!(errors > 0, "no lookup met the damage");
