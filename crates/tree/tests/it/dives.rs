@@ -36,7 +36,9 @@ fn a_dive_counts_the_reads_that_hops_would() {
 
 #[test]
 fn many_lookups_read_the_root_once_a_turn() {
-    let fixture = Fixture::of("dense:order=8", shuffled(0..KEYS, &mut rng())).commit();
+    // It has no pending splits, which would add reads.
+    let fixture =
+        Fixture::of("classic:layout=leaf,order=8", shuffled(0..KEYS, &mut rng())).commit();
     let (keys, snapshot) = (Vec::from_iter((0..160).map(key)), fixture.pager.snapshot());
     fixture.tree.get_many(&snapshot, &keys, |_, _| Ok::<(), Error>(())).unwrap();
     let below_root = fixture.stats().height as u64 - 1;
