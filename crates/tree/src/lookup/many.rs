@@ -63,8 +63,8 @@ pub(crate) fn get_many<'a, P: ReadPages + ?Sized, E: From<Error>>(
         if turn.found[..some_keys.len()].contains(&None) {
             by_hops = turn.hop_on(tree, pages, some_keys, ask)?;
         }
-        for lane in 0..some_keys.len() {
-            let value = match turn.leaves[lane].take().zip(turn.found[lane]) {
+        for (lane, leaf) in turn.leaves[..some_keys.len()].iter_mut().enumerate() {
+            let value = match leaf.take().zip(turn.found[lane]) {
                 Some((leaf, Ok(index))) => {
                     Some(Value::in_leaf(leaf, turn.hops[lane].id, index, &tree.blobs))
                 }
