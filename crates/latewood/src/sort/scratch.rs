@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use latewood_pager::{Binding, Cipher, SEAL_LEN};
 
-use crate::{Database, Error, MemoryStorage, Result, Storage};
+use crate::{Database, Error, FileStorage, MemoryStorage, Result, Storage};
 
 /// The file is written and read in blocks of this size.
 pub(super) const BLOCK: usize = 64 << 10;
@@ -43,10 +43,11 @@ pub(super) struct ScratchFile {
 }
 
 impl ScratchFile {
-    /// Beside the database's file. One that has none may have good reason to keep off the disk.
+    /// It is in memory if no file can be made. So is that of a database that has no file, which may have
+    /// good reason to keep off the disk.
     pub(super) fn new(db: &Database) -> Result<Self> {
-        let storage: Box<dyn Storage> = match db.file() {
-            Some(file) => Box::new(file.scratch()?),
+        let storage: Box<dyn Storage> = match db.file().and_then(FileStorage::scratch) {
+            Some(file) => Box::new(file),
             None => Box::new(MemoryStorage::new()),
         };
         Ok(Self {
@@ -79,7 +80,7 @@ impl ScratchFile {
             }
         };
         transfer_block(|done| self.storage.write_at(&block[done..], number.offset() + done as u64))
-            .map_err(Error::io("write the scratch file beside the file", self.path.as_deref()))?;
+            .map_err(Error::io("write the scratch file for the file", self.path.as_deref()))?;
         self.end.set(number.next());
         Ok(())
     }
@@ -94,7 +95,7 @@ impl ScratchFile {
                 Err(io::Error::new(io::ErrorKind::InvalidData, "it does not match its checksum"))
             }
         });
-        verified.map_err(Error::io("read the scratch file beside the file", self.path.as_deref()))
+        verified.map_err(Error::io("read the scratch file for the file", self.path.as_deref()))
     }
 
     fn verify(&self, number: BlockNumber, block: &mut [u8]) -> bool {
@@ -139,6 +140,16 @@ mod tests {
         scratch.read(BlockNumber(0), &mut block)?;
         assert!(block[..PAYLOAD] == [7; PAYLOAD]);
         assert_changes_are_noticed(&db)
+    }
+
+    #[cfg(unix)] // Only there can a directory be removed with an open file in it.
+    #[test]
+    fn it_stays_out_of_memory_if_the_databases_directory_takes_no_file() -> Result<()> {
+        let folder = tempfile::tempdir().unwrap();
+        let db = Database::create(folder.path().join("db"))?;
+        folder.close().unwrap();
+        assert!(ScratchFile::new(&db)?.storage.underlying_file().is_some());
+        Ok(())
     }
 
     fn assert_changes_are_noticed(db: &Database) -> Result<()> {

@@ -11,7 +11,8 @@ use crate::{Key, Result, Value};
 ///
 /// What does not fit in memory waits in a scratch file in the database's directory, which needs about as
 /// much room as the entries, or twice that if the memory is too little to merge them at once. It has no
-/// name, so even a crash leaves nothing behind. A database that is not in a file keeps them all in memory.
+/// name, so even a crash leaves nothing behind. If it cannot be made there, it is made in the system's
+/// temporary directory. Failing that too, or if the database is not in a file, all the entries stay in memory.
 ///
 /// The table does not change before [`finish`](Self::finish), so dropping the loader loads nothing.
 ///

@@ -46,6 +46,25 @@ fn entries_in_any_order_are_loaded_and_the_last_of_a_key_wins() {
     });
 }
 
+#[cfg(unix)] // Only there can a directory be renamed with an open file in it.
+#[test]
+fn a_load_needs_no_new_file_in_the_databases_directory() -> Result<()> {
+    let root = tempfile::tempdir().unwrap();
+    let folder = root.path().join("before");
+    std::fs::create_dir(&folder).unwrap();
+    let db = Database::create(folder.join("db"))?;
+    // Permissions would not stop root from making one.
+    std::fs::rename(folder, root.path().join("after")).unwrap();
+
+    let txn = db.begin_write()?;
+    let mut table = txn.open_table(TableDef::<u32, [u8; 100]>::new("rows"))?;
+    let mut loader = table.sorting_load(1.0, 0)?;
+    (0..20_000).rev().try_for_each(|key| loader.push(key, [key as u8; 100]))?;
+    loader.finish()?;
+    assert!(pairs(table.iter()?).into_iter().eq((0..20_000).map(|key| (key, [key as u8; 100]))));
+    Ok(())
+}
+
 #[test]
 fn a_multimap_is_built_with_full_leaves() -> Result<()> {
     let (db, mut rng) = (Database::in_memory()?, Rng::with_seed(1));

@@ -96,17 +96,20 @@ impl FileStorage {
         Self::new(path, Role::Writer, |path| platform::create_copy(path, source.map(Self::file)))
     }
 
-    /// Makes a file beside this one that goes when it is closed, even by the death of the process.
+    /// Makes a file that goes when it is closed, even by the death of the process: beside this one if it
+    /// can, and otherwise among the temporary files.
     #[doc(hidden)]
-    pub fn scratch(&self) -> Result<Self> {
-        let file = platform::create_scratch(&self.path)
-            .map_err(Error::io("make a scratch file beside the file", Some(&self.path)))?;
-        Self::lock(file, Role::Writer, Arc::clone(&self.path))
+    pub fn scratch(&self) -> Option<Self> {
+        self.scratch_beside(&self.path).or_else(|| self.temporary_scratch())
     }
 
-    /// As [`scratch`](Self::scratch), but among the temporary files, since a reader leaves this one's directory alone.
+    /// As [`scratch`](Self::scratch), for a reader, which leaves this one's directory alone.
     pub(super) fn temporary_scratch(&self) -> Option<Self> {
-        let file = platform::create_scratch(&platform::temporary_directory()?.join("any")).ok()?;
+        self.scratch_beside(&platform::temporary_directory()?.join("any"))
+    }
+
+    fn scratch_beside(&self, neighbour: &Path) -> Option<Self> {
+        let file = platform::create_scratch(neighbour).ok()?;
         Self::lock(file, Role::Writer, Arc::clone(&self.path)).ok()
     }
 
