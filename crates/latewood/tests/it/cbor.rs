@@ -1,9 +1,12 @@
 //! What `Serde` accepts reads back, and the rest is refused at the write.
 
 use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::panic::catch_unwind;
 
 use latewood::types::{Desc, Malformed, Scratch, Serde, Value};
 use latewood::{Database, Error, TableDef};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// Stores `value` and checks that it reads back, or returns why it was refused.
@@ -130,21 +133,21 @@ impl Serialize for Stubborn {
 }
 
 /// A type of the user's own that is built on `Serde`, and knows nothing of `try_encode`.
-struct Wrapper;
+struct Wrapper<T>(PhantomData<T>);
 
-impl Value for Wrapper {
-    type Ref<'a> = Stubborn;
+impl<T: Serialize + DeserializeOwned> Value for Wrapper<T> {
+    type Ref<'a> = T;
 
     fn name() -> String {
         "tests::Wrapper".into()
     }
-    fn encode<'a>(value: &'a Stubborn, scratch: &'a mut Scratch) -> &'a [u8] {
-        scratch.encode::<Serde<Stubborn>>(value)
+    fn encode<'a>(value: &'a T, scratch: &'a mut Scratch) -> &'a [u8] {
+        scratch.encode::<Serde<T>>(value)
     }
     fn prepare(stored: &[u8], scratch: &mut Vec<u8>) -> Result<(), Malformed> {
-        Serde::<Stubborn>::prepare(stored, scratch)
+        Serde::<T>::prepare(stored, scratch)
     }
-    fn view(stored: &[u8], scratch: &[u8]) -> Stubborn {
+    fn view(stored: &[u8], scratch: &[u8]) -> T {
         Serde::view(stored, scratch)
     }
 }
@@ -158,17 +161,33 @@ fn a_failing_serialize_is_an_error_inside_any_type() {
         store::<Desc<S>, _>(&Desc(Stubborn)),
         store::<(S, u8), _>(&(Stubborn, 1)),
         store::<(u8, Option<(Desc<S>,)>), _>(&(1, Some((Desc(Stubborn),)))),
-        store::<Wrapper, _>(&Stubborn),
-        store::<(Wrapper, u8), _>(&(Stubborn, 1)),
+        store::<Wrapper<_>, _>(&Stubborn),
+        store::<(Wrapper<_>, u8), _>(&(Stubborn, 1)),
     ] {
         assert_refused(outcome, "not today");
     }
 }
 
 #[test]
-fn a_refusal_outside_a_table_gives_bytes_that_do_not_decode_and_spoils_no_later_write() {
-    let stored = Wrapper::encode(&Stubborn, &mut Scratch::new()).to_vec();
-    assert!(Wrapper::decode(&stored, &mut Vec::new()).is_err());
+fn bytes_that_a_caller_encodes_itself_can_be_decoded() {
+    type Twice = Serde<(u8, Option<Option<u8>>)>;
+    let stored = Twice::encode(&(7, Some(None)), &mut Scratch::new()).to_vec();
+    assert_eq!(Twice::decode(&stored, &mut Vec::new()), Ok((7, None)));
+}
+
+#[cfg_attr(target_os = "wasi", ignore = "on WASI a panic cannot be caught")]
+#[test]
+fn a_refusal_that_nothing_would_hear_is_a_panic_and_spoils_no_later_write() {
+    #[derive(Deserialize, PartialEq)]
+    struct Violent;
+    impl Serialize for Violent {
+        fn serialize<S: Serializer>(&self, _: S) -> Result<S::Ok, S::Error> {
+            panic!("as the test intends")
+        }
+    }
+    // A write that was cut short must not seem to be listening still.
+    assert!(catch_unwind(|| store::<Wrapper<Violent>, _>(&Violent)).is_err());
+    assert!(catch_unwind(|| Wrapper::encode(&Stubborn, &mut Scratch::new()).len()).is_err());
 
     struct Flag;
     impl Value for Flag {

@@ -12,9 +12,6 @@ use serde::de::DeserializeOwned;
 use self::watch::{MAX_DEPTH, Watch};
 use super::{Malformed, PREPARED, Scratch, Value};
 
-/// No CBOR value starts with this byte.
-const NOT_CBOR: u8 = 0xff;
-
 /// Stores a `T` as CBOR. A table of `Serde<T>` takes and returns plain `T`s.
 ///
 /// CBOR describes itself, so `T` can gain optional fields without a rewrite of the table. For that
@@ -55,26 +52,24 @@ impl<T: Serialize + DeserializeOwned> Value for Serde<T> {
         "cbor".into()
     }
 
-    /// A value that is refused gives bytes that do not decode. Any [`try_encode`](Value::try_encode)
-    /// that led here then fails with the reason.
+    /// If a type's default [`try_encode`](Value::try_encode) led here, a refused value makes that fail.
+    /// Otherwise nothing is refused, so call `try_encode` for bytes that will be stored.
+    ///
+    /// # Panics
+    ///
+    /// In that other case, if the value's `Serialize` fails or it is nested too deep.
     fn encode<'a>(value: &'a T, scratch: &'a mut Scratch) -> &'a [u8] {
-        Self::try_encode(value, scratch).unwrap_or_else(|reason| {
-            refusal::report(reason);
-            &[NOT_CBOR]
-        })
+        let mut bytes = Vec::new();
+        if write_checked(value, &mut bytes).is_err_and(|reason| !refusal::report(reason)) {
+            bytes.clear();
+            write(value, &mut bytes).expect("the value refused to be serialized");
+        }
+        scratch.set(&bytes)
     }
 
     fn try_encode<'a>(value: &'a T, scratch: &'a mut Scratch) -> Result<&'a [u8], Malformed> {
         let mut bytes = Vec::new();
-        let unwritten_somes = write(value, &mut bytes)?;
-        let read_back: T = read(&bytes)
-            .map_err(|cause| Malformed::new(format!("it could not be read back: {cause}")))?;
-        // A `Deserialize` may know where to put a `Some` back, so only the outcome can tell.
-        if unwritten_somes > 0 && write(&read_back, io::sink())? < unwritten_somes {
-            return Err(Malformed::new(
-                "it holds Some(None) or Some(()), which CBOR cannot tell from None",
-            ));
-        }
+        write_checked(value, &mut bytes)?;
         Ok(scratch.set(&bytes))
     }
 
@@ -89,6 +84,23 @@ impl<T: Serialize + DeserializeOwned> Value for Serde<T> {
     fn decode(stored: &[u8], _: &mut Vec<u8>) -> Result<T, Malformed> {
         read(stored).map_err(|cause| Malformed::new(format!("not the expected CBOR: {cause}")))
     }
+}
+
+/// Fails unless the value reads back from the `bytes`, which start empty.
+fn write_checked<T: Serialize + DeserializeOwned>(
+    value: &T,
+    bytes: &mut Vec<u8>,
+) -> Result<(), Malformed> {
+    let unwritten_somes = write(value, &mut *bytes)?;
+    let read_back: T = read(bytes)
+        .map_err(|cause| Malformed::new(format!("it could not be read back: {cause}")))?;
+    // A `Deserialize` may know where to put a `Some` back, so only the outcome can tell.
+    if unwritten_somes > 0 && write(&read_back, io::sink())? < unwritten_somes {
+        return Err(Malformed::new(
+            "it holds Some(None) or Some(()), which CBOR cannot tell from None",
+        ));
+    }
+    Ok(())
 }
 
 /// Returns how many `Some`s left no trace, because they held only a null.

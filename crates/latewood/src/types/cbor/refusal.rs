@@ -7,21 +7,36 @@ use std::cell::Cell;
 
 use crate::types::Malformed;
 
+/// What the innermost [`catch`] has been told so far, if one is running.
+type Catching = Option<Result<(), Malformed>>;
+
 thread_local! {
-    static REFUSAL: Cell<Option<Malformed>> = const { Cell::new(None) };
+    static CATCHING: Cell<Catching> = const { Cell::new(None) };
 }
 
-fn exchange(refusal: Option<Malformed>) -> Option<Malformed> {
-    REFUSAL.try_with(|slot| slot.replace(refusal)).ok().flatten()
+fn exchange(catching: Catching) -> Catching {
+    CATCHING.try_with(|slot| slot.replace(catching)).ok().flatten()
 }
 
-pub(super) fn report(reason: Malformed) {
-    exchange(Some(reason));
+/// Returns whether a [`catch`] took it.
+pub(super) fn report(reason: Malformed) -> bool {
+    let is_caught = exchange(None).is_some();
+    exchange(is_caught.then_some(Err(reason)));
+    is_caught
 }
 
 /// Runs `encode`, and fails if it reported a refusal.
 pub(in crate::types) fn catch<T>(encode: impl FnOnce() -> T) -> Result<T, Malformed> {
-    let outer = exchange(None);
+    /// Put back even if `encode` panics.
+    struct Outer(Catching);
+
+    impl Drop for Outer {
+        fn drop(&mut self) {
+            exchange(self.0.take());
+        }
+    }
+
+    let _outer = Outer(exchange(Some(Ok(()))));
     let encoded = encode();
-    exchange(outer).map_or(Ok(encoded), Err)
+    exchange(None).transpose().map(|_| encoded)
 }
