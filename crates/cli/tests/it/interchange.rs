@@ -87,6 +87,8 @@ fn a_file_round_trips_with_its_tables_types_and_policies() {
     sandbox.run("put db -t typed --key-type (str,i8) --value-type f32 --policy lazy oak,-1 2").ok();
     sandbox.run("put db -t index --multimap --key-type u16 --value-type str 7 oak").ok();
     sandbox.run("load db -t empty --policy classic:order=3").ok();
+    // An enum that has gained a variant, and kept its name.
+    sandbox.run("put db -t woods --value-type Wood=Ash|Oak --hex 61 02").ok();
 
     let describe = |file: &str| {
         let stat = sandbox.json(&format!("stat {file} --json"));

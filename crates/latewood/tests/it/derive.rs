@@ -137,6 +137,29 @@ fn a_changed_type_is_refused_unless_it_keeps_the_old_name() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn a_variant_that_the_old_name_lacks_is_written_as_its_number() {
+    #[derive(Value)]
+    #[latewood(name = "Cut=Sawn|Split{0:u8}")]
+    enum Cut {
+        Sawn,
+        Split(u8),
+        Hewn,
+        Turned(u16),
+    }
+    type Row = (Cut, Vec<Cut>);
+    let row = (Cut::Turned(1), vec![Cut::Sawn, Cut::Hewn, Cut::Split(9)]);
+    let (stored, text) = (encoded::<Row>(&row), b"(#3(0x0001), [Sawn, #2, Split(9)])");
+    let rows = DynType::from_name(&Row::name());
+    assert_eq!(*rows.format(&stored).unwrap(), *text);
+    assert_eq!(rows.parse(text).unwrap(), stored);
+
+    // A number must not get round what the name does say.
+    for (name, text) in [("Cut=Sawn|Split{0:u8}", "#1"), ("A=B", "#1(0x00)"), ("A=B", "#256")] {
+        assert!(DynType::from_name(name).parse(text.as_bytes()).is_err(), "{text}");
+    }
+}
+
 #[cfg(unix)] // Only there can a path be any bytes.
 #[test]
 fn a_field_can_be_stored_as_another_type_and_refused_by_it() {

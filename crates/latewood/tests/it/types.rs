@@ -139,7 +139,15 @@ pub(crate) fn check<T: Sample>(rng: &mut Rng) {
         let cut = rng.usize(at..=stored.len().min(at + 1));
         stored.splice(at..cut, rng.bool().then(|| byte(rng)));
         let damaged = T::decode(&stored, &mut scratch);
-        let is_valid = dynamic.format(&stored).is_ok();
+        let is_valid = dynamic.format(&stored).is_ok_and(|text| {
+            // A name does not say whether its enum has gained variants, so text carries any number.
+            let is_later = damaged.as_ref().is_err_and(|why| why.to_string().contains("variants"));
+            assert!(
+                !is_later || dynamic.parse(&text).as_ref() == Ok(&stored),
+                "{name}: {stored:?}"
+            );
+            !is_later
+        });
         assert!(is_valid == damaged.is_ok() || is_valid && is_narrow, "{name}: {stored:?}");
         assert!(
             is_rounded || damaged.ok().is_none_or(|value| encoded::<T>(&value) == stored),

@@ -16,8 +16,9 @@ use shape::Shape;
 /// The rest are written much as in Rust: `-7`, `1.5`, `true`, `'x'`, `Some("oak")`, `("oak", 1)`.
 /// Bytes inside another type, and byte arrays, are hexadecimal: `0x00ff`. A [`Desc`](super::Desc) is
 /// written as what it wraps, a list as `[1, 2]`, a derived struct as the tuple of its fields, a
-/// derived enum as `Oak` or `Other("teak")`, and a time as its seconds since 1970. When parsing, quotes that are not needed, `Some(..)` and the outermost
-/// parentheses may be left out: `oak,1`.
+/// derived enum as `Oak` or `Other("teak")`, and a time as its seconds since 1970. A variant that the
+/// enum's name lacks is written as its number and its bytes: `#2` or `#3(0x0001)`. When parsing, quotes
+/// that are not needed, `Some(..)` and the outermost parentheses may be left out: `oak,1`.
 ///
 /// ```
 /// use latewood::types::DynType;

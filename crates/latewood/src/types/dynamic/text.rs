@@ -33,15 +33,20 @@ pub(super) fn format(shape: &Shape, stored: &[u8]) -> Result<String, Malformed> 
             format!("[{}]", texts.join(", "))
         }
         Shape::Tuple(fields) => format_fields(fields, stored)?,
-        Shape::Enum(variants) => {
-            let (tag, stored) = split_variant(stored, variants.len())?;
-            match &variants[usize::from(tag)] {
-                (name, fields) if fields.is_empty() => {
-                    check_width(stored, 0).map(|()| name.clone())?
-                }
-                (name, fields) => format!("{name}{}", format_fields(fields, stored)?),
-            }
+        Shape::Enum(variants) => format_variant(variants, stored)?,
+    })
+}
+
+/// An enum may gain variants and keep its name. Those are known only by their numbers.
+fn format_variant(variants: &[(String, Vec<Shape>)], stored: &[u8]) -> Result<String, Malformed> {
+    let (tag, stored) = split_variant(stored, usize::MAX)?;
+    Ok(match variants.get(usize::from(tag)) {
+        Some((name, fields)) if fields.is_empty() => {
+            check_width(stored, 0).map(|()| name.clone())?
         }
+        Some((name, fields)) => format!("{name}{}", format_fields(fields, stored)?),
+        None if stored.is_empty() => format!("#{tag}"),
+        None => format!("#{tag}(0x{})", format_hex(stored)),
     })
 }
 
@@ -125,6 +130,11 @@ impl<'a> Parser<'a> {
             }
             Shape::List(inner) => self.list(inner),
             Shape::Tuple(fields) => self.tuple(fields),
+            Shape::Enum(variants) if self.eat("#") => {
+                let stored = self.later_variant(variants.len())?;
+                check_width(&stored, shape.width().unwrap_or(stored.len()))?;
+                Ok(stored)
+            }
             Shape::Enum(variants) => self.variant(variants),
         }
     }
@@ -156,6 +166,18 @@ impl<'a> Parser<'a> {
         };
         self.rest = rest;
         let stored = if fields.is_empty() { Vec::new() } else { self.tuple(fields)? };
+        Ok([&[tag], &*stored].concat())
+    }
+
+    /// The number of a variant that follows the `named` ones, and the bytes of its fields.
+    fn later_variant(&mut self, named: usize) -> Result<Vec<u8>, Malformed> {
+        let end = self.rest.find(|c: char| !c.is_ascii_digit());
+        let (digits, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
+        let tag = digits.parse::<u8>().ok().filter(|&tag| usize::from(tag) >= named);
+        let tag = tag.ok_or_else(|| self.expected("the number of a variant that has no name"))?;
+        self.rest = rest;
+        let has_fields = self.rest.trim_start().starts_with('(');
+        let stored = if has_fields { self.tuple(&[Shape::Bytes(None)])? } else { Vec::new() };
         Ok([&[tag], &*stored].concat())
     }
 
