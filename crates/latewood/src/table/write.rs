@@ -309,7 +309,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     }
 }
 
-impl<K: Key, V: for<'a> Value<Ref<'a> = &'a [u8]>> Table<'_, K, V> {
+// No other type of value, since the bytes would not pass through its `encode`.
+impl<K: Key> Table<'_, K, &[u8]> {
     /// Starts to give `key` a value of bytes that need not fit in memory. Only in a write transaction.
     pub fn value_writer<'k, M>(&mut self, key: impl Argument<'k, K, M>) -> Result<ValueWriter<'_>> {
         key.try_encoded(|key| ValueWriter::new(&self.0.handle, key))

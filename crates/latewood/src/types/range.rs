@@ -40,13 +40,23 @@ use super::{Bounds, Key, KeyPrefix, Scratch};
     message = "`{Self}` is not a range of keys of type `{K}`",
     note = "a `RangeBounds` of a generic or custom type is passed by reference: `&range`"
 )]
-pub trait KeyRange<K: Key, M = Exact>: sealed::Sealed {
+pub trait KeyRange<K: Key, M = Exact>: sealed::Sealed<K, M> {
     /// The same range over encoded keys.
     fn bounds(&self) -> Bounds;
 }
 
 mod sealed {
-    pub trait Sealed {}
+    /// Each impl has the bounds of its `KeyRange`, which leaves a user no `K`, `M` or reference to claim.
+    ///
+    /// ```compile_fail,E0277
+    /// struct Mine;
+    /// impl latewood::KeyRange<u64> for &Mine {
+    ///     fn bounds(&self) -> latewood::types::Bounds {
+    ///         latewood::KeyRange::<u64>::bounds(&..)
+    ///     }
+    /// }
+    /// ```
+    pub trait Sealed<K, M> {}
 }
 
 /// Marks a range whose ends are leading fields.
@@ -96,7 +106,7 @@ macro_rules! leading_fields {
 
 leading_fields!(A B C D E F G);
 
-impl sealed::Sealed for RangeFull {}
+impl<K: Key> sealed::Sealed<K, Exact> for RangeFull {}
 
 impl<K: Key> KeyRange<K> for RangeFull {
     fn bounds(&self) -> Bounds {
@@ -106,7 +116,7 @@ impl<K: Key> KeyRange<K> for RangeFull {
 
 macro_rules! ranges {
     ($($range:ty),*) => {$(
-        impl<E> sealed::Sealed for $range {}
+        impl<'k, K: Key, M, E: RangeEnd<'k, K, M>> sealed::Sealed<K, M> for $range {}
 
         impl<'k, K: Key, M, E: RangeEnd<'k, K, M>> KeyRange<K, M> for $range {
             #[inline]
@@ -120,7 +130,13 @@ macro_rules! ranges {
 ranges!(Range<E>, RangeInclusive<E>, RangeFrom<E>, RangeTo<E>, RangeToInclusive<E>);
 ranges!((Bound<E>, Bound<E>));
 
-impl<R: ?Sized> sealed::Sealed for &R {}
+impl<'r, 'k, K: Key, M, E, R> sealed::Sealed<K, Referenced<E, M>> for &'r R
+where
+    R: RangeBounds<E> + ?Sized,
+    E: ?Sized + 'r,
+    &'r E: RangeEnd<'k, K, M>,
+{
+}
 
 // By value this would overlap the impls above, and leave the type of the ends of `..` unknown.
 impl<'r, 'k, K: Key, M, E, R> KeyRange<K, Referenced<E, M>> for &'r R
