@@ -47,16 +47,22 @@ impl Node<'_> {
         }
         let head = head_of(&key[shared..]);
 
-        let (mut below, mut not_above) = (0_u32, 0_u32);
-        for hint in self.header[HINTS_AT..].as_chunks::<HEAD_LEN>().0 {
-            below += u32::from(u32::from_le_bytes(*hint) < head);
-            not_above += u32::from(u32::from_le_bytes(*hint) <= head);
-        }
+        let below = self.count_hints(|hint| hint < head);
+        let not_above = self.count_hints(|hint| hint <= head);
         let stride = hint_stride(self.count());
-        let start = below as usize * stride;
-        let is_last = not_above as usize == HINTS || stride == 0;
-        let end = select_unpredictable(is_last, self.count(), (not_above as usize + 1) * stride);
-        (head, start..end)
+        let is_last = not_above == HINTS || stride == 0;
+        let end = select_unpredictable(is_last, self.count(), (not_above + 1) * stride);
+        (head, below * stride..end)
+    }
+
+    /// How many hints are `is_before`. They ascend, so two of them choose the one row of four that needs counting.
+    #[inline(always)]
+    fn count_hints(&self, is_before: impl Fn(u32) -> bool) -> usize {
+        const { assert!(HINTS == 3 * 4) };
+        let rows = self.header[HINTS_AT..].as_chunks::<HEAD_LEN>().0.as_chunks::<4>().0;
+        let count = |hint: &_| usize::from(is_before(u32::from_le_bytes(*hint)));
+        let row = count(&rows[0][3]) + count(&rows[1][3]);
+        row * 4 + rows[row].iter().map(count).sum::<usize>()
     }
 
     /// The *ties* of a key: those of its `hinted` cells that have its head. If none, an empty range where it would go.
