@@ -71,7 +71,7 @@ pub use format::{Feature, Format, LEAST_ENCRYPTED_PAGE_SIZE};
 pub use ids::{PageId, Seq};
 pub use log::Record;
 pub use open::{FileStats, Follower, Pager, Remains, create_if_missing};
-pub use platform::{Process, RangeLocks, prefetch};
+pub use platform::{Process, RangeLocks, prefetch, prefetch_item};
 pub use pool::{Source, Spare, prefetch_rest};
 pub use settings::{Patcher, Settings, Validator};
 pub use storage::{Creation, FileStorage, Medium, MemoryStorage, Storage};

@@ -18,8 +18,8 @@ pub(crate) use self::extras::Extras;
 pub use self::locks::RangeLocks;
 pub(crate) use self::locks::Role;
 pub(crate) use self::names::temporary_directory;
-pub use self::prefetch::prefetch;
-pub(crate) use self::prefetch::{prefetch_item, prefetch_span};
+pub(crate) use self::prefetch::prefetch_span;
+pub use self::prefetch::{prefetch, prefetch_item};
 pub(crate) use self::process::Owner;
 pub use self::process::Process;
 pub(crate) use self::system::{

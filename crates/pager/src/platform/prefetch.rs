@@ -1,14 +1,22 @@
 //! Hints to the processor.
 
 /// Asks the processor to start loading every cache line of `bytes`.
-#[inline]
+#[inline(always)]
 pub fn prefetch(bytes: &[u8]) {
+    // Up to four lines are asked for without a loop, whose end the processor would seldom foresee.
+    if let Some(last @ ..=192) = bytes.len().checked_sub(1) {
+        for at in [0, last.min(64), last.min(128), last] {
+            prefetch_item(&bytes[at]);
+        }
+        return;
+    }
     let misalignment = bytes.as_ptr().addr() % 64;
     prefetch_span(bytes.as_ptr().wrapping_sub(misalignment), bytes.len() + misalignment);
 }
 
+/// Asks the processor to start loading the cache line in which `item` starts.
 #[inline]
-pub(crate) fn prefetch_item<T>(item: &T) {
+pub fn prefetch_item<T>(item: &T) {
     prefetch_span(std::ptr::from_ref(item).cast(), 1);
 }
 

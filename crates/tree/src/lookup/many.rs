@@ -1,33 +1,22 @@
 //! Finding many keys at once. Their [dives](crate::dive) take turns, so that each one's waits overlap the others'.
-//!
-//! A single lookup fetches much of a node at once, to wait only twice. Here the waits cost little, and
-//! the limit is how many cache lines can be on their way. So each stage fetches just what the next reads:
-//!
-//! ```text
-//! where the page is ─► its header ─► a few heads ─► while many tie, one cell ─► the last few cells
-//! ```
-
-use std::ops::Range;
 
 use latewood_pager::{Hit, PageId, ReadPages};
-use smallvec::SmallVec;
 
+use super::stages::{LANES, Lanes, Search, narrow, start_searches};
 use super::{Step, step};
 use crate::ahead::ask_for_paths;
 use crate::descriptor::Descriptor;
 use crate::dive::{can_enter, gap_down};
 use crate::error::{Error, Result};
-use crate::node::{Neck, Node, Wiring};
+use crate::node::{Node, Wiring};
 use crate::route::Hop;
 use crate::value::Value;
-
-/// How many dives take turns.
-const LANES: usize = 16;
 
 /// If so many pages of one turn are not in memory, those of the later keys are unlikely to be.
 const MISSING_WHEN_COLD: usize = LANES / 4;
 
-type Lanes<T> = SmallVec<[T; LANES]>;
+/// So many levels are searched in [stages](super::stages). The nodes above them stay in the processor's cache.
+const STAGED_LEVELS: u8 = 2;
 
 /// The dives for up to [`LANES`] keys.
 struct Turn<'a> {
@@ -89,7 +78,7 @@ impl<'a> Turn<'a> {
         pages: &'a P,
         keys: &[impl AsRef<[u8]>],
     ) {
-        for level in (0..self.leave_root(wiring, pages, keys)).rev() {
+        for level in (0..self.leave_top(wiring, pages, keys)).rev() {
             let entered = self.enter(pages, level, keys.len());
             let mut searches = start_searches(&entered, keys);
             narrow(&mut searches);
@@ -112,9 +101,10 @@ impl<'a> Turn<'a> {
         }
     }
 
-    /// Searches an interior root for all the keys, and returns how many levels the dives have before them.
+    /// Takes each key through an interior root, and on to the lowest [`STAGED_LEVELS`]. Returns how many levels the
+    /// dives have before them.
     #[inline(always)]
-    fn leave_root<P: ReadPages + ?Sized>(
+    fn leave_top<P: ReadPages + ?Sized>(
         &mut self,
         wiring: &Wiring,
         pages: &P,
@@ -123,15 +113,27 @@ impl<'a> Turn<'a> {
         let Some(root) = pages.peek(self.hops[0].id).filter(|root| can_enter(root, None)) else {
             return 0;
         };
-        let node = Node::new(&root);
-        let Some(below) = node.level().checked_sub(1) else { return 0 };
+        let root = Node::new(&root);
+        if root.is_leaf() {
+            return 0;
+        }
         for (hop, key) in self.hops.iter_mut().zip(keys) {
-            if let Some(gap) = gap_down(wiring, &node, node.search(key.as_ref())) {
-                *hop = Hop::down(node.child(gap), below);
+            let (key, mut node, mut held) = (key.as_ref(), root, None);
+            while let Some(gap) = gap_down(wiring, &node, node.search(key)) {
+                *hop = Hop::down(node.child(gap), node.level() - 1);
+                // The root counts once for all.
+                self.reads += u64::from(node.level() < root.level());
+                if node.level() <= STAGED_LEVELS {
+                    break;
+                }
+                match pages.peek_expected(hop.id).filter(|page| can_enter(page, hop.level)) {
+                    Some(page) => node = Node::new(held.insert(page)),
+                    None => break,
+                }
             }
         }
         self.reads += 1;
-        node.level()
+        root.level().min(STAGED_LEVELS)
     }
 
     /// The pages of those of the first `lanes` dives that have come down to `level`.
@@ -175,59 +177,5 @@ impl<'a> Turn<'a> {
             }
         }
         Ok(values)
-    }
-}
-
-/// The search of one node for one key.
-struct Search<'s> {
-    lane: usize,
-    node: Node<'s>,
-    key: &'s [u8],
-    head: u32,
-    /// Made only if the search is not narrow at once.
-    neck: Neck,
-    /// The key is among these, or next to them.
-    cells: Range<usize>,
-    is_narrow: bool,
-}
-
-#[inline(always)]
-fn start_searches<'s>(pages: &'s [Option<Hit>], keys: &'s [impl AsRef<[u8]>]) -> Lanes<Search<'s>> {
-    let mut searches = Lanes::new();
-    for (lane, (page, key)) in pages.iter().zip(keys).enumerate() {
-        let Some(page) = page else { continue };
-        let (node, key) = (Node::new(page), key.as_ref());
-        let (head, cells) = node.hinted(key);
-        node.prefetch_pointers(cells.clone());
-        searches.push(Search {
-            lane,
-            node,
-            key,
-            head,
-            neck: Neck::default(),
-            cells,
-            is_narrow: false,
-        });
-    }
-    searches
-}
-
-/// Leaves each search with a few cells, which are on their way from memory.
-#[inline(always)]
-fn narrow(searches: &mut [Search]) {
-    for Search { node, key, head, neck, cells, is_narrow, .. } in &mut *searches {
-        *cells = node.with_head(*head, cells.clone());
-        *is_narrow = node.prefetch_next_compared(cells.clone());
-        if !*is_narrow {
-            *neck = node.neck_of(key);
-        }
-    }
-    while searches.iter().any(|search| !search.is_narrow) {
-        for Search { node, key, neck, cells, is_narrow, .. } in
-            searches.iter_mut().filter(|search| !search.is_narrow)
-        {
-            *cells = node.halve_ties(key, *neck, cells.clone());
-            *is_narrow = node.prefetch_next_compared(cells.clone());
-        }
     }
 }

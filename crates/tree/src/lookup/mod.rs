@@ -1,6 +1,7 @@
 //! Finding a key.
 
 mod many;
+mod stages;
 
 use latewood_pager::{PageRef, ReadPages};
 

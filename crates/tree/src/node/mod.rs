@@ -29,7 +29,7 @@ pub use patch::PATCHER;
 pub(crate) use patch::{growth_by_splice, trace_splice};
 pub use search::SHORT_SCAN;
 pub(crate) use search::{common_prefix_len, compare};
-pub(crate) use ties::Neck;
+pub(crate) use ties::{Neck, TOO_FEW_FOR_NECKS};
 pub(crate) use unpack::{unpack, unpacked_len};
 pub(crate) use validate::ensure;
 pub use validate::validate;

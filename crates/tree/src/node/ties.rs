@@ -7,12 +7,12 @@ use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::{HEAD_LEN, Node, compare};
+use super::{HEAD_LEN, Node, SHORT_SUFFIX, compare};
 
 const NECK_LEN: usize = size_of::<u128>();
 
 /// Among so few ties, making the key's neck costs more than it saves.
-const TOO_FEW_FOR_NECKS: usize = 2;
+pub(crate) const TOO_FEW_FOR_NECKS: usize = 2;
 
 /// Padded with zeros, so that two which differ sort as their keys do.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,15 +33,15 @@ impl Neck {
                 places.map(|(place, byte)| u128::from(*byte) << (8 * place)).sum()
             }
         };
-        Self(word & FIRST_BYTES[(rest.end - rest.start).min(NECK_LEN)])
+        Self(word & MASKS[HEAD_LEN + (rest.end - rest.start).min(NECK_LEN)])
     }
 }
 
-/// For each length, the mask that keeps so many bytes of a neck. Shifting takes longer.
-const FIRST_BYTES: &[u128; NECK_LEN + 1] = &{
-    let (mut masks, mut len) = ([0; NECK_LEN + 1], 0);
-    while len <= NECK_LEN {
-        masks[len] = !u128::MAX.unbounded_shr(8 * len as u32);
+/// For each length of a short suffix, the mask that keeps the bytes of its neck. Shifting takes longer.
+static MASKS: [u128; SHORT_SUFFIX] = {
+    let (mut masks, mut len) = ([0; SHORT_SUFFIX], HEAD_LEN);
+    while len < SHORT_SUFFIX {
+        masks[len] = !u128::MAX.unbounded_shr(8 * (len - HEAD_LEN) as u32);
         len += 1;
     }
     masks
@@ -74,26 +74,38 @@ impl Node<'_> {
         Err(low)
     }
 
-    /// The half of its `ties`, which are not empty, in which the search for `key` goes on.
+    /// The half of its `ties`, which are not empty, in which the search for `key` goes on; or just its own cell.
     #[inline(always)]
     pub(crate) fn halve_ties(&self, key: &[u8], neck: Neck, ties: Range<usize>) -> Range<usize> {
-        let middle = ties.start.midpoint(ties.end);
+        let middle = (ties.start + ties.end) / 2;
         let own = self.neck(middle);
-        let is_below =
-            if own == neck { self.compare_whole(middle, key).is_lt() } else { own < neck };
-        select_unpredictable(is_below, middle + 1..ties.end, ties.start..middle + 1)
+        let is_below = if own == neck {
+            let order = self.compare_whole(middle, key);
+            if order.is_eq() {
+                return middle..middle + 1;
+            }
+            order.is_lt()
+        } else {
+            own < neck
+        };
+        let (low, high) = halve(ties.start, middle, ties.end, is_below);
+        low..high
     }
 
-    /// Fetches all that a search of `ties` could read, if that is little, and returns whether it was. Otherwise
-    /// it fetches the cell that [`halve_ties`](Self::halve_ties) reads.
+    /// Fetches the neck that [`halve_ties`](Self::halve_ties) reads, or some other if there are no `ties`.
     #[inline(always)]
-    pub(crate) fn prefetch_next_compared(&self, ties: Range<usize>) -> bool {
-        const FEW: usize = 8;
-        let (are_few, middle) = (ties.len() <= FEW, ties.start.midpoint(ties.end));
+    pub(crate) fn prefetch_middle(&self, ties: &Range<usize>) {
+        if let Some([first, .., last]) = self.tag_and_neck((ties.start + ties.end) / 2) {
+            latewood_pager::prefetch_item(first);
+            latewood_pager::prefetch_item(last);
+        }
+    }
+
+    /// Fetches all that a search of `ties` could read, and the child or value that it could end at.
+    #[inline(always)]
+    pub(crate) fn prefetch_ties(&self, ties: &Range<usize>) {
         // The child left of the ties is stored in the cell before them.
-        let first = ties.start.saturating_sub(usize::from(!self.is_leaf()));
-        self.prefetch_cells(if are_few { first..ties.end } else { middle..middle + 1 });
-        are_few
+        self.prefetch_cells(ties.start.saturating_sub(usize::from(!self.is_leaf()))..ties.end);
     }
 
     /// For a key with this node's prefix.
@@ -104,6 +116,25 @@ impl Node<'_> {
 
     #[inline(always)]
     fn neck(&self, index: usize) -> Neck {
+        match self.tag_and_neck(index) {
+            // A tag of one byte is twice the suffix's length, and a flag.
+            Some(&[tag @ ..0x80, ref neck @ ..]) => {
+                Neck(u128::from_be_bytes(*neck) & MASKS[usize::from(tag >> 1)])
+            }
+            _ => self.any_neck(index),
+        }
+    }
+
+    /// The first bytes of a cell, if there is such a cell and the page does not end within them.
+    #[inline(always)]
+    fn tag_and_neck(&self, index: usize) -> Option<&[u8; 1 + NECK_LEN]> {
+        let start = usize::from(u16::from_le_bytes(*self.offsets.get(index)?));
+        self.bytes.get(start..start + 1 + NECK_LEN)?.try_into().ok()
+    }
+
+    /// As [`neck`](Self::neck), also for a tag of two bytes, and at the end of the page.
+    #[inline(always)]
+    fn any_neck(&self, index: usize) -> Neck {
         let (suffix_len, _, start) = self.tag(index);
         Neck::within(self.bytes, start..start + suffix_len.saturating_sub(HEAD_LEN))
     }

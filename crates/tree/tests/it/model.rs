@@ -61,7 +61,9 @@ impl Trial {
                     .concat();
             }
             Shape::Tied => {
-                let (zeros, tail) = (self.rng.usize(..24), self.rng.usize(..6));
+                // A few keys are long enough for a tag of two bytes.
+                let longest_tail = if self.rng.u8(..8) == 0 { 90 } else { 5 };
+                let (zeros, tail) = (self.rng.usize(..24), self.rng.usize(..=longest_tail));
                 return [vec![self.rng.u8(..2)], vec![0; zeros], self.bytes(tail)].concat();
             }
             Shape::Mixed => {
